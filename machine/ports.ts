@@ -1,0 +1,64 @@
+/** The I/O port space. A port that no device claims reads as all ones, as on a real bus. */
+
+/** The width of a port or memory-mapped access, in bytes. */
+export type Width = 1 | 2 | 4;
+
+/** A device's ports. `port` is the absolute port number; values are unsigned. */
+export interface PortHandler {
+  /** If set, the device sees 16- and 32-bit accesses whole. If not, they arrive byte by byte. */
+  readonly wide?: boolean;
+  read?(port: number, width: Width): number;
+  write?(port: number, value: number, width: Width): void;
+}
+
+/** Sees each access once it is done. `claimed` is false where no device answers. */
+export type PortObserver = (
+  port: number,
+  value: number,
+  width: Width,
+  access: "read" | "write",
+  claimed: boolean,
+) => void;
+
+/** Routes `in` and `out` to devices. */
+export class Ports {
+  readonly observers: PortObserver[] = [];
+  readonly #handlers = new Map<number, PortHandler>();
+
+  /** Gives `count` ports from `first` to a device, in place of any earlier owner. */
+  claim(first: number, count: number, handler: PortHandler): void {
+    for (let port = first; port < first + count; port++) this.#handlers.set(port, handler);
+  }
+
+  /** Takes ports back, as when a PCI BAR moves. */
+  release(first: number, count: number): void {
+    for (let port = first; port < first + count; port++) this.#handlers.delete(port);
+  }
+
+  read(port: number, width: Width): number {
+    const value = this.#read(port, width);
+    for (const see of this.observers) see(port, value, width, "read", this.#handlers.has(port));
+    return value;
+  }
+
+  write(port: number, value: number, width: Width): void {
+    this.#write(port, value, width);
+    for (const see of this.observers) see(port, value, width, "write", this.#handlers.has(port));
+  }
+
+  #read(port: number, width: Width): number {
+    const handler = this.#handlers.get(port);
+    if (width === 1 || handler?.wide) {
+      return ((handler?.read?.(port, width) ?? -1) & (-1 >>> (32 - 8 * width))) >>> 0;
+    }
+    let value = 0;
+    for (let i = 0; i < width; i++) value |= this.#read((port + i) & 0xffff, 1) << (8 * i);
+    return value >>> 0;
+  }
+
+  #write(port: number, value: number, width: Width): void {
+    const handler = this.#handlers.get(port);
+    if (width === 1 || handler?.wide) return handler?.write?.(port, value, width);
+    for (let i = 0; i < width; i++) this.#write((port + i) & 0xffff, (value >>> (8 * i)) & 0xff, 1);
+  }
+}
