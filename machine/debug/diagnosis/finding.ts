@@ -1,0 +1,93 @@
+/** What diagnosis reports, and what it needs from history to work that out. */
+
+import type { Frame } from "../symbols/types.ts";
+
+/** Every kind of finding. docs/findings.md has an entry for each. */
+export const KINDS = [
+  "stack-overflow",
+  "missing-handler",
+  "bad-gate",
+  "idt-overwritten",
+  "table-unmapped",
+  "stale-selector",
+  "bad-iret-frame",
+  "reserved-bit",
+  "parent-permission",
+  "page-fault",
+  "fatal-exception",
+  "stale-tlb",
+  "irq-on-exception-vector",
+  "missing-eoi",
+  "keyboard-not-read",
+  "deadlock",
+  "halted",
+  "sse-disabled",
+  "misaligned-stack",
+  "red-zone",
+  "unsupported-instruction",
+  "unsupported-feature",
+] as const;
+
+export type Kind = typeof KINDS[number];
+
+/** An "error" stopped the guest, it ran on after a "warning", and a "note" may be no bug at all. */
+export type Severity = "error" | "warning" | "note";
+
+/** An exception that the CPU raised. */
+export interface RaisedException {
+  vector: number;
+  /** Null if the vector has none. */
+  errorCode: number | null;
+  /** What a page fault put into CR2. */
+  address?: bigint;
+}
+
+/** One bug, as plain data. */
+export interface Finding {
+  kind: Kind;
+  severity: Severity;
+  /** What became of the guest, such as "triple fault". It opens the prose. */
+  title: string;
+  /** The bug, in one sentence. */
+  message: string;
+  /** Where it first went wrong, innermost first. */
+  at: Frame[];
+  /** What happened there. */
+  atText: string;
+  /** The count of steps just before it. */
+  instructions: number;
+  /** The earlier instruction that set it up, what that did, and its count. */
+  cause?: Frame[];
+  causeText?: string;
+  causeInstructions?: number;
+  /** The first exception and those that followed from it. */
+  exceptions: RaisedException[];
+  /** How it went on from there. */
+  consequence?: string;
+  /** Further facts, a line each, such as a page walk. */
+  details: string[];
+  fix?: string;
+  /** The text on the screen, for a guest that halted. */
+  screen?: string[];
+}
+
+/** Long work. It yields now and then, so that its host can look up from it. */
+export type Work<T> = Generator<void, T, void>;
+
+/**
+ * The machine's recorded past. While diagnosis travels in it, the user's breakpoints stay silent
+ * and the guest's output is not sent again. Diagnosis ends by seeking to where it began.
+ */
+export interface Past {
+  /** The count of the latest checkpoint before `count`; null if history begins at or after it. */
+  checkpointBefore(count: number): number | null;
+  /** False if the page of this physical address is surely not written between two counts. */
+  mayHaveWritten(physical: number, from: number, to: number): boolean;
+  /** Puts the machine at a count. From an earlier count it may simply run on. */
+  seek(count: number): Work<void>;
+  /**
+   * Runs on to a count with the recorded input, and restores no checkpoint, so that hooks and
+   * watches see every step. It goes on through `machine.stop()`.
+   */
+  replay(count: number): Work<void>;
+}
