@@ -1,0 +1,163 @@
+/** What the debugger is asked and what it answers, as plain data. Addresses are unsigned. */
+
+import type { Frame } from "./symbols/types.ts";
+
+/**
+ * What a long operation is doing when it lets its host look up.
+ *
+ * - "running": the guest runs, and makes new history.
+ * - "idle": the CPU is halted, and no timer is due by `Debugger.untilTime`. The host may sleep.
+ * - "replaying": the guest runs on through recorded history, which is not paced.
+ * - "travelling": the machine is on its way through history, in a state that means nothing yet.
+ */
+export type Progress = "running" | "idle" | "replaying" | "travelling";
+
+/** Long work that needs nothing from outside. */
+export type Work<T> = Generator<Progress, T, void>;
+
+/** Work that a host drives, serving other requests at each yield. One runs at a time. */
+export type Operation<T> = AsyncGenerator<Progress, T, void>;
+
+/** "hang" is a guest that cannot go on. The rest are named for what stopped the machine. */
+export type StopReason =
+  | "breakpoint"
+  | "watchpoint"
+  | "exception"
+  | "irq"
+  | "port"
+  | "step"
+  | "seek"
+  | "pause"
+  | "exit"
+  | "power-off"
+  | "reset"
+  | "triple-fault"
+  | "hang"
+  | "history-start";
+
+/** Why the machine stopped, with the facts that belong to that reason. */
+export interface StopCause {
+  reason: StopReason;
+  /** The id of the breakpoint. */
+  breakpoint?: number;
+  /** For a watchpoint, the first watched byte that was touched. For a page fault, CR2. */
+  address?: bigint;
+  access?: "read" | "write";
+  vector?: number;
+  errorCode?: bigint;
+  irq?: number;
+  port?: number;
+  /** What went through the port. */
+  value?: bigint;
+  /** For "exit", the status that the guest asked for: `(value << 1) | 1`. */
+  status?: number;
+}
+
+/** The answer to a request that moves the machine. */
+export interface Stop extends StopCause {
+  rip: bigint;
+  instructions: number;
+}
+
+export type StepUnit = "instruction" | "line" | "over" | "out";
+
+export interface StepOptions {
+  /** 1 by default. */
+  count?: number;
+  /** "instruction" by default. In code without lines, "line" and "over" go by instructions. */
+  unit?: StepUnit;
+  /** Whether to step into the handlers of hardware interrupts. False by default. */
+  interrupts?: boolean;
+}
+
+export type Space = "virtual" | "physical";
+export type Access = "read" | "write" | "read-write";
+
+/** An address, or an expression for one such as `kmain`, `0xb8000` or `rsp + 8`. */
+export type Place = bigint | string;
+
+/** A breakpoint has exactly one of `at`, `watch`, `vector`, `irq` and `port`. */
+export interface BreakpointSpec {
+  /** Stops before the instruction at an address, a symbol or `file:line`. */
+  at?: Place;
+  /** Stops after an instruction that touches this memory, and before it when running backwards. */
+  watch?: Place;
+  /** Stops before the first instruction of this vector's handler. */
+  vector?: number;
+  /** The same for whichever vector this IRQ line has. */
+  irq?: number;
+  /** Stops after an access to this I/O port. */
+  port?: number;
+  /** Of `at` or `watch`. "virtual" by default. */
+  space?: Space;
+  /** How many bytes or ports. By default 1, or the size of the symbol that `watch` names. */
+  length?: number;
+  /** By default "write" for memory and "read-write" for a port. */
+  access?: Access;
+  /** Stops only where this is not zero, as in `rdi == 3 && u8[rsi] != 0`. */
+  condition?: string;
+  /** Running forwards, stops from this hit on. 1 by default. */
+  hitCount?: number;
+  /** Removes itself once it has stopped the machine. */
+  temporary?: boolean;
+}
+
+/** A breakpoint that is set. */
+export interface Breakpoint extends BreakpointSpec {
+  id: number;
+  /** Where `at` or `watch` is now. Empty if a reloaded kernel no longer has the place. */
+  addresses: bigint[];
+  /** How often it was reached, running forwards, with its condition true. */
+  hits: number;
+}
+
+/** The latest write to some memory. */
+export interface LastWrite {
+  /** The count of steps just before it: seek there to see the instruction. */
+  instructions: number;
+  rip: bigint;
+  by: "guest" | "debugger";
+  frames: Frame[];
+  /** The bytes that were asked about, on either side of the write. */
+  before: Uint8Array;
+  after: Uint8Array;
+}
+
+/** An exception or interrupt that the CPU took. */
+export interface LoggedEvent {
+  /** The count of steps just before it. */
+  instructions: number;
+  kind: "exception" | "interrupt" | "nmi" | "software";
+  vector: number;
+  /** Such as `#PF`, or `vector 32`. */
+  name: string;
+  /** Where the CPU was. */
+  rip: bigint;
+  errorCode: bigint | null;
+  /** CR2, for a page fault. */
+  address: bigint | null;
+  /** False for an exception whose handler could not be entered. */
+  delivered: boolean;
+}
+
+/** A point on the timeline. */
+export interface Mark {
+  instructions: number;
+  kind: "exception" | "finding" | "input" | "edit" | "reset";
+  label: string;
+}
+
+/** The stretch of steps that can be visited. */
+export interface Timeline {
+  start: number;
+  /** Where the machine is. */
+  instructions: number;
+  /** The furthest that it has run. */
+  end: number;
+  checkpoints: number;
+  /** The memory that history uses, and may use. */
+  bytes: number;
+  budget: number;
+  /** In order. Where they crowd, some are left out. */
+  marks: Mark[];
+}
