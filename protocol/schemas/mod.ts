@@ -1,0 +1,92 @@
+/**
+ * The whole protocol as zod schemas. The daemon checks requests with them, the client takes its
+ * types from them, and the JSON Schema and the method reference are generated from them.
+ */
+
+import { z } from "zod";
+import { CPU_METHODS } from "./cpu.ts";
+import { DEVICE_METHODS } from "./devices.ts";
+import { Breakpoint, EXECUTION_METHODS, Stop } from "./execution.ts";
+import { BuildError, MACHINE_METHODS, MachineList, Status } from "./machines.ts";
+import { MEMORY_METHODS } from "./memory.ts";
+import { Finding, type Frame, SOURCE_METHODS, type Variable } from "./source.ts";
+import { Base64, Count, Nothing } from "./values.ts";
+
+/** Every method, by name. */
+export const METHODS = {
+  ...MACHINE_METHODS,
+  ...EXECUTION_METHODS,
+  ...CPU_METHODS,
+  ...MEMORY_METHODS,
+  ...SOURCE_METHODS,
+  ...DEVICE_METHODS,
+};
+
+function notification<P extends z.ZodType>(summary: string, params: P) {
+  return { summary, params };
+}
+
+/** Every notification, by name. All but `machines` are about the machine that is attached. */
+export const NOTIFICATIONS = {
+  running: notification("The machine has started to move.", Nothing),
+  stopped: notification("It has stopped.", Stop),
+  serial: notification(
+    "New output. Each byte is sent once, however often history replays it.",
+    z.object({
+      data: Base64,
+      port: Count,
+      offset: Count.describe("Where the bytes lie in all that the port has sent."),
+      revision: z.string().describe("It changes, and offsets start again, at a load or reset."),
+    }),
+  ),
+  screen: notification(
+    "The screen has changed. Up to 30 come in a second.",
+    METHODS["screen.read"].result,
+  ),
+  finding: notification("Diagnosis has found a bug.", Finding),
+  progress: notification(
+    "Where a long journey through history has got to.",
+    z.object({ instructions: Count, start: Count, end: Count }),
+  ),
+  breakpoints: notification(
+    "The breakpoints have changed.",
+    z.object({ breakpoints: z.array(Breakpoint) }),
+  ),
+  changed: notification("A client has written registers or memory.", Nothing),
+  loaded: notification("The machine was reset, or has another image.", Status),
+  build: notification(
+    "`serve --watch` has tried the changed kernel.",
+    z.object({ error: BuildError.nullable() }),
+  ),
+  machines: notification("A machine was made, loaded or destroyed, or has died.", MachineList),
+};
+
+/** The name of a method. */
+export type Method = keyof typeof METHODS;
+/** What a client sends with a method. `machine` aims it at another than the attached one. */
+export type Params<M extends Method> = Omit<z.input<typeof METHODS[M]["params"]>, "machine"> & {
+  machine?: string;
+};
+/** Those params once they are checked, with addresses and bytes decoded. */
+export type CheckedParams<M extends Method> = z.output<typeof METHODS[M]["params"]>;
+/** What a method answers. */
+export type Result<M extends Method> = z.output<typeof METHODS[M]["result"]>;
+/** The name of a notification. */
+export type Notification = keyof typeof NOTIFICATIONS;
+/** What each notification carries. */
+export type Notifications = { [N in Notification]: z.output<typeof NOTIFICATIONS[N]["params"]> };
+
+/** Why and where a machine stopped. */
+export type StopRecord = z.output<typeof Stop>;
+/** Where a machine stands. */
+export type MachineStatus = z.output<typeof Status>;
+/** A breakpoint that is set. */
+export type BreakpointRecord = z.output<typeof Breakpoint>;
+/** One line of a backtrace. */
+export type FrameRecord = z.output<typeof Frame>;
+/** A variable, a member or an element. */
+export type VariableRecord = z.output<typeof Variable>;
+/** A bug in the guest. */
+export type FindingRecord = z.output<typeof Finding>;
+/** Why `serve --watch` could not take the changed kernel. */
+export type BuildErrorRecord = z.output<typeof BuildError>;

@@ -1,0 +1,112 @@
+/** Symbols, source files, stacks, variables and findings. */
+
+import { z } from "zod";
+import { Count, Hex, method, Place, Text, whole } from "./values.ts";
+
+const SOURCE_POSITION = { file: z.string().nullable(), line: Count.nullable() };
+
+/** One line of a backtrace. What the symbols don't tell is null. */
+export const Frame = z.object({
+  address: Hex,
+  function: z.string().nullable(),
+  ...SOURCE_POSITION,
+  inlined: z.boolean(),
+  interrupted: z.boolean().optional().describe("An interrupt entered the frame before this one."),
+  repeats: z.object({ frames: Count, times: Count }).optional().describe("Folded recursion."),
+}).meta({ id: "Frame" });
+
+/** A variable, a member or an element. */
+export const Variable = z.object({
+  name: z.string(),
+  type: z.string(),
+  value: z.string().describe("For people."),
+  scalar: Hex.optional().describe("The bits of an integer or a pointer."),
+  address: Hex.optional(),
+  size: Count,
+  parameter: z.boolean().optional(),
+  get children() {
+    return z.array(Variable).optional();
+  },
+}).meta({ id: "Variable" });
+
+/** A bug in the guest, as `--report` has it too. */
+export const Finding = z.object({
+  kind: z.string(),
+  severity: z.enum(["error", "warning", "note"]),
+  title: z.string().describe("What became of the guest."),
+  message: z.string(),
+  at: z.array(Frame).describe("Where it first went wrong, innermost first."),
+  atText: z.string(),
+  instructions: Count.describe("Seek here to stand just before it."),
+  cause: z.array(Frame).optional().describe("The earlier instruction that set it up."),
+  causeText: z.string().optional(),
+  causeInstructions: Count.optional(),
+  exceptions: z.array(
+    z.object({ vector: Count, errorCode: Hex.nullable(), address: Hex.optional() }),
+  ),
+  consequence: z.string().optional(),
+  details: z.array(z.string()),
+  fix: z.string().optional(),
+  screen: z.array(z.string()).optional(),
+}).meta({ id: "Finding" });
+
+const Location = z.object({
+  address: Hex,
+  symbol: z.string().nullable().describe("Such as `kmain+0x12`."),
+  ...SOURCE_POSITION,
+}).meta({ id: "Location" });
+
+const frame = whole().optional().describe("An index into `stack.trace`; 0 by default.");
+
+/** The methods of source-level debugging. */
+export const SOURCE_METHODS = {
+  "stack.trace": method(
+    "The backtrace, innermost first. It crosses interrupt frames.",
+    { limit: whole(1, 4096).optional() },
+    z.object({ frames: z.array(Frame) }),
+  ),
+  "stack.locals": method(
+    "The parameters and locals of a frame.",
+    { frame },
+    z.object({ variables: z.array(Variable) }),
+  ),
+  "variables.read": method(
+    "A local, else a global, or a part of one such as `task.stack[2]`.",
+    { name: Text, frame },
+    Variable,
+  ),
+  "variables.list": method("The names of the globals.", {}, z.object({ names: z.array(Text) })),
+  "symbols.search": method(
+    "Symbols whose name holds the text.",
+    { text: z.string().max(4096), limit: whole(1, 10000).optional() },
+    z.object({
+      symbols: z.array(z.object({
+        name: z.string(),
+        address: Hex,
+        size: Count,
+        kind: z.enum(["function", "object", "label"]),
+      })),
+    }),
+  ),
+  "symbols.resolve": method(
+    "The address, symbol and line of an expression or of `file:line`.",
+    { expression: Place },
+    Location,
+  ),
+  "symbols.at": method("The symbol and line at an address.", { address: Place }, Location),
+  "source.list": method(
+    "The source files that the kernel names.",
+    {},
+    z.object({ files: z.array(z.string()) }),
+  ),
+  "source.read": method(
+    "One of those files, if it lies under a source root. Lines end in LF.",
+    { file: Text },
+    z.object({ file: z.string(), text: z.string(), linesWithCode: z.array(Count) }),
+  ),
+  "findings.list": method(
+    "What diagnosis has found so far.",
+    {},
+    z.object({ findings: z.array(Finding) }),
+  ),
+};
