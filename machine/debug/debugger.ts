@@ -1,0 +1,341 @@
+/**
+ * One machine with its history, its output and its diagnosis. It does no I/O: whatever takes long
+ * is an `Operation`, which its host drives. A headless run needs only this file, so stepping,
+ * symbols and the rules of diagnosis are loaded when they are first used. mod.ts has the rest.
+ */
+
+import type { Channel, Input } from "../devices/board.ts";
+import { InputError } from "../errors.ts";
+import type { Machine } from "../machine.ts";
+import { fromLinear } from "../memory/address.ts";
+import type { Finding, Past } from "./diagnosis/finding.ts";
+import { Diagnosis } from "./diagnosis/mod.ts";
+import { Driver, type Policy } from "./driver.ts";
+import { EventLog } from "./event_log.ts";
+import { History } from "./history/history.ts";
+import type { Change } from "./history/journal.ts";
+import { Marks } from "./marks.ts";
+import { Output } from "./output.ts";
+import type { Symbols } from "./symbols/mod.ts";
+import type { SymbolFile } from "./symbols/types.ts";
+import type {
+  LastWrite,
+  Operation,
+  Progress,
+  Space,
+  StepOptions,
+  Stop,
+  StopCause,
+  Work,
+} from "./types.ts";
+
+/** By default the machine reboots, stops before the reboot of a triple fault, and may hang. */
+export interface DebuggerOptions extends Partial<Policy> {
+  /** ELF files to take symbols from, before those in the boot media. Asked when first needed. */
+  symbols?: () => SymbolFile[];
+  /** Files that lie beside the boot images, and may be fuller ELFs of the kernels in them. */
+  beside?: () => SymbolFile[];
+  /** True by default. */
+  diagnosis?: boolean;
+  /** In bytes; 512 MiB by default. */
+  historyBudget?: number;
+  /**
+   * The host's milliseconds. It decides how often an operation yields and where checkpoints fall,
+   * and the guest never sees it. By default a step counts as a nanosecond.
+   */
+  stopwatch?: () => number;
+}
+
+/** Observers. Output and findings come once, however often history is replayed. */
+export interface DebuggerHooks {
+  output: ((channel: Channel, byte: number) => void)[];
+  finding: ((finding: Finding) => void)[];
+  /** The symbols have moved, because the load offset of a relocated kernel has been found. */
+  relocated: (() => void)[];
+}
+
+export class Debugger {
+  readonly hooks: DebuggerHooks = { output: [], finding: [], relocated: [] };
+  readonly output: Output;
+  readonly events: EventLog;
+  readonly marks: Marks;
+  readonly history: History;
+  readonly driver: Driver;
+  readonly diagnosis: Diagnosis | null;
+  readonly findings: Finding[] = [];
+
+  readonly #options: DebuggerOptions;
+  #symbolFiles?: SymbolFile[];
+  #symbols?: Symbols;
+  /** What the operation under way last yielded; null if there is none. */
+  #progress: Progress | null = null;
+  #pausing = false;
+  #heldInput: Input[] = [];
+
+  /** History starts at the machine's present state. Nobody else may run or change it afterwards. */
+  constructor(readonly machine: Machine, options: DebuggerOptions = {}) {
+    const { reboot = true, stopOnTripleFault = true, stopOnHang = false } = options;
+    const stopwatch = options.stopwatch ?? (() => machine.clock.instructions / 1e6);
+    this.#options = options;
+    this.output = new Output();
+    this.events = new EventLog(machine.cpu);
+    this.marks = new Marks(machine, () => this.history.replaying);
+    const companions = [this.output, this.events, this.marks];
+    this.history = new History(machine, companions, stopwatch, options.historyBudget);
+    this.diagnosis = options.diagnosis === false ? null : new Diagnosis(machine);
+    const policy = { reboot, stopOnTripleFault, stopOnHang };
+    this.driver = new Driver(machine, this.history, this.diagnosis, policy, stopwatch);
+    machine.board.onOutput = (channel, byte) => {
+      const { replaying } = this.history;
+      this.output.of(channel).add(byte, replaying);
+      if (!replaying) { for (const hook of this.hooks.output) hook(channel, byte); }
+    };
+  }
+
+  get instructions(): number {
+    return this.machine.clock.instructions;
+  }
+
+  /** Whether an operation is under way. */
+  get busy(): boolean {
+    return this.#progress !== null;
+  }
+
+  /** Whether the machine's state means nothing for now, so that reading it should wait. */
+  get travelling(): boolean {
+    return this.#progress === "travelling";
+  }
+
+  /** A host that paces the guest sets this before each slice: see `Machine.run`. */
+  set untilTime(nanoseconds: number) {
+    this.driver.untilTime = nanoseconds;
+  }
+
+  /** The stop record of the present state. */
+  stopHere(cause: StopCause): Stop {
+    return { ...cause, rip: fromLinear(this.machine.cpu.rip), instructions: this.instructions };
+  }
+
+  /** Runs until something stops the machine: through recorded history first, if it is in the past. */
+  continue(): Operation<Stop> {
+    return this.#move(() => this.driver.wires.heeding("forward", this.#runOn()), false);
+  }
+
+  /** Goes back to the latest place where a breakpoint would have stopped the machine. */
+  reverseContinue(): Operation<Stop> {
+    return this.#move(() => this.#runBack());
+  }
+
+  step(options: StepOptions = {}): Operation<Stop> {
+    return this.#move(() => this.#stepping("forward", options));
+  }
+
+  reverseStep(options: StepOptions = {}): Operation<Stop> {
+    return this.#move(() => this.#stepping("backward", options));
+  }
+
+  /** Goes to a count of steps, heeding no breakpoint. Past the end of history, the guest runs. */
+  seek(instructions: number): Operation<Stop> {
+    return this.#move(() => this.#seek(instructions));
+  }
+
+  /** Ends the operation under way at its next yield, with the reason "pause". */
+  pause(): void {
+    this.#pausing = this.busy;
+  }
+
+  /**
+   * Finds the latest write to the bytes that now lie at an address, through whichever mapping, and
+   * comes back. Null if there is none in history. A pause gives the search up, with an error.
+   */
+  async *lastWrite(
+    address: bigint,
+    length = 1,
+    space: Space = "virtual",
+  ): Operation<LastWrite | null> {
+    this.#begin();
+    try {
+      const { findLastWrite } = await import("./last_write.ts");
+      const symbols = await this.loadSymbols();
+      const origin = this.instructions;
+      const search = findLastWrite(this.driver, symbols, address, length, space);
+      const found = yield* this.#drive(search, true);
+      yield* this.#drive(this.driver.travel(origin), false);
+      if (found === undefined) throw new InputError("the search was paused before it was done");
+      return found;
+    } finally {
+      this.#finish();
+    }
+  }
+
+  /** For a host that gives up on the guest: diagnoses where it is now. */
+  async *conclude(): Operation<void> {
+    this.#begin();
+    try {
+      if (this.instructions === this.history.end) this.diagnosis?.conclude();
+      yield* this.#explain();
+    } finally {
+      this.#finish();
+    }
+  }
+
+  /** Gives the guest input. In the past, that starts a new future. */
+  input(event: Input): void {
+    if (this.travelling) this.#heldInput.push(event);
+    else this.change({ kind: "input", event });
+  }
+
+  /** A warm reboot, which history records like any other change. */
+  reset(): void {
+    this.change({ kind: "reset" });
+  }
+
+  /** Changes the machine from outside, and records that. In the past, it starts a new future. */
+  change(change: Change): void {
+    if (this.travelling) throw new InputError("the machine is travelling: pause it first");
+    const { diagnosis, history } = this;
+    if (diagnosis) diagnosis.live = true;
+    if (change.kind !== "input" || history.position < history.end) diagnosis?.forget();
+    history.change(change);
+  }
+
+  /** The ELF files that symbols come from. */
+  async symbolFiles(): Promise<SymbolFile[]> {
+    const { findSymbolFiles } = await import("./symbols/mod.ts");
+    const { symbols, beside } = this.#options;
+    return this.#symbolFiles ??= [
+      ...symbols?.() ?? [],
+      ...findSymbolFiles(this.machine.config.boot ?? {}, beside?.() ?? []),
+    ];
+  }
+
+  /** The guest's symbols, at the offset where its kernel lies now. */
+  async loadSymbols(): Promise<Symbols> {
+    if (!this.#symbols) {
+      const { Symbols } = await import("./symbols/mod.ts");
+      const files = await this.symbolFiles();
+      this.#symbols ??= new Symbols(files);
+    }
+    this.relocate();
+    return this.#symbols;
+  }
+
+  /** Looks for the load offset of a relocated kernel, if symbols are loaded. */
+  relocate(): void {
+    if (this.#symbols?.relocate(this.machine)) { for (const hook of this.hooks.relocated) hook(); }
+  }
+
+  async *#move(
+    plan: () => Work<StopCause> | Promise<Work<StopCause>>,
+    pausable = true,
+  ): Operation<Stop> {
+    this.#begin();
+    try {
+      const cause = yield* this.#drive(await plan(), pausable);
+      yield* this.#explain();
+      this.relocate();
+      return this.stopHere(cause ?? { reason: "pause" });
+    } finally {
+      this.#finish();
+    }
+  }
+
+  #begin(): void {
+    if (this.busy) throw new InputError("the machine is running: pause it first");
+    this.#progress = "running";
+    this.driver.wires.resumedAt = this.instructions;
+  }
+
+  #finish(): void {
+    this.#report(null);
+    this.#pausing = false;
+  }
+
+  #report(progress: Progress | null): void {
+    this.#progress = progress;
+    if (!this.travelling) { for (const event of this.#heldInput.splice(0)) this.input(event); }
+  }
+
+  /** Gives undefined if the work was paused. */
+  async *#drive<T>(work: Work<T>, pausable: boolean): Operation<T | undefined> {
+    try {
+      while (true) {
+        this.driver.beginTurn();
+        const { done, value } = work.next();
+        if (done) return value;
+        if (value !== "travelling") yield* this.#explain();
+        this.#report(value);
+        yield value;
+        if (pausable && this.#pausing) return undefined;
+      }
+    } finally {
+      work.return(undefined as T);
+    }
+  }
+
+  async *#explain(): Operation<void> {
+    const { diagnosis, driver, history } = this;
+    if (!diagnosis?.pending) return;
+    this.#report("travelling");
+    await diagnosis.prepare();
+    const symbols = await this.loadSymbols();
+    const past: Past = {
+      checkpointBefore: (count) => history.checkpointBefore(count),
+      mayHaveWritten: (physical, from, to) => history.mayHaveWritten(physical, from, to),
+      seek: (count) => withYields(driver.travel(count), undefined),
+      replay: (count) => withYields(driver.replay(count), undefined),
+    };
+    driver.markTheWayBack();
+    const work = withYields(diagnosis.explain(past, symbols), "travelling" as const);
+    for (const finding of (yield* this.#drive(driver.wires.heeding(null, work), false)) ?? []) {
+      this.findings.push(finding);
+      for (const hook of this.hooks.finding) hook(finding);
+    }
+  }
+
+  *#runOn(): Work<StopCause> {
+    const run = this.driver.advance(Infinity);
+    while (!this.#pausing) {
+      const turn = run.next();
+      if (turn.done) return turn.value!;
+      yield turn.value;
+    }
+    return this.driver.coast() ?? { reason: "pause" };
+  }
+
+  *#runBack(): Work<StopCause> {
+    const trip = yield* this.driver.searchBack(() => this.driver.wires.armed > 0);
+    return trip?.cause ?? { reason: "history-start" };
+  }
+
+  *#seek(instructions: number): Work<StopCause> {
+    const { driver, history } = this;
+    if (!Number.isSafeInteger(instructions) || instructions < 0) {
+      throw new InputError(`there is no step ${instructions}: counts are whole numbers from 0`);
+    }
+    yield* driver.travel(Math.max(history.start, Math.min(instructions, history.end)));
+    if (instructions < history.start) return { reason: "history-start" };
+    const cause = yield* driver.rush(instructions);
+    return history.position === instructions || !cause ? { reason: "seek" } : cause;
+  }
+
+  async #stepping(direction: "forward" | "backward", options: StepOptions) {
+    const { step } = await import("./stepping/mod.ts");
+    const symbols = (options.unit ?? "instruction") === "instruction"
+      ? null
+      : await this.loadSymbols();
+    return step(this.driver, this.events, symbols, direction, options);
+  }
+}
+
+/** The same work, yielding another value. */
+function* withYields<T, Y>(work: Generator<unknown, T, void>, value: Y): Generator<Y, T, void> {
+  try {
+    for (let turn = work.next();; turn = work.next()) {
+      if (turn.done) return turn.value;
+      yield value;
+    }
+  } finally {
+    work.return(undefined as T);
+  }
+}

@@ -1,0 +1,144 @@
+/**
+ * The checkpoints of one machine, in order. Each has a copy of the pages that were written since
+ * the one before it. Memory is always that of the `base` checkpoint plus the dirty pages.
+ */
+
+import type { PhysicalMemory } from "../../memory/physical.ts";
+import { PageStore, ZERO_PAGE } from "./page_store.ts";
+
+export interface Checkpoint<State> {
+  readonly instructions: number;
+  readonly state: State;
+  /** Roughly how many bytes `state` takes. */
+  readonly weight: number;
+  /** Handles in the store, by backing page. */
+  pages: Map<number, number>;
+}
+
+/** Roughly what an entry of `pages` takes. */
+const ENTRY_BYTES = 40;
+
+export class Checkpoints<State> {
+  readonly #memory: PhysicalMemory;
+  readonly #store = new PageStore();
+  readonly #list: Checkpoint<State>[] = [];
+  #base = -1;
+  #overhead = 0;
+
+  constructor(memory: PhysicalMemory) {
+    this.#memory = memory;
+  }
+
+  get list(): readonly Checkpoint<State>[] {
+    return this.#list;
+  }
+
+  /** The index of the latest checkpoint that the machine has passed. */
+  get base(): number {
+    return this.#base;
+  }
+
+  get bytes(): number {
+    return this.#store.bytes + this.#overhead;
+  }
+
+  /** The index of the latest checkpoint at or before a count; -1 if there is none. */
+  indexAt(instructions: number): number {
+    return this.#list.findLastIndex((each) => each.instructions <= instructions);
+  }
+
+  /** Adds a checkpoint after the base, and gives the bytes that it takes. */
+  add(instructions: number, state: State, weight: number): number {
+    const before = this.bytes;
+    const pages = new Map<number, number>();
+    for (const page of this.#memory.takeDirtyPages()) {
+      pages.set(page, this.#store.put(this.#memory.page(page)));
+    }
+    this.#list.splice(++this.#base, 0, { instructions, state, weight, pages });
+    this.#overhead += weight + pages.size * ENTRY_BYTES;
+    return this.bytes - before;
+  }
+
+  /** Notes that a replay has reached the checkpoint after the base. */
+  pass(): void {
+    this.#memory.takeDirtyPages();
+    this.#base++;
+  }
+
+  /** Makes memory as it was at a checkpoint, and gives the rest of that state. */
+  restore(index: number): State {
+    const wanted = new Set(this.#memory.takeDirtyPages());
+    for (let i = Math.min(index, this.#base) + 1; i <= Math.max(index, this.#base); i++) {
+      for (const page of this.#list[i].pages.keys()) wanted.add(page);
+    }
+    for (let i = index; i >= 0 && wanted.size > 0; i--) {
+      const { pages } = this.#list[i];
+      for (const page of pages.size < wanted.size ? pages.keys() : wanted) {
+        const handle = pages.get(page);
+        if (handle === undefined || !wanted.delete(page)) continue;
+        this.#memory.restorePage(page, this.#store.get(handle));
+      }
+    }
+    for (const page of wanted) this.#memory.restorePage(page, this.#store.get(ZERO_PAGE));
+    this.#base = index;
+    return this.#list[index].state;
+  }
+
+  /** Removes a checkpoint before or after the base. The next one inherits the pages it lacks. */
+  remove(index: number): void {
+    const [gone] = this.#list.splice(index, 1);
+    const heir = this.#list.at(index);
+    if (index < this.#base) this.#base--;
+    this.#overhead -= gone.weight + (gone.pages.size + (heir?.pages.size ?? 0)) * ENTRY_BYTES;
+    if (!heir) return gone.pages.forEach((handle) => this.#store.release(handle));
+    // Walking the smaller of the two keeps a merge with the large first checkpoint cheap.
+    if (gone.pages.size > heir.pages.size) {
+      for (const [page, handle] of heir.pages) {
+        this.#store.release(gone.pages.get(page) ?? ZERO_PAGE);
+        gone.pages.set(page, handle);
+      }
+      heir.pages = gone.pages;
+    } else {
+      for (const [page, handle] of gone.pages) {
+        if (heir.pages.has(page)) this.#store.release(handle);
+        else heir.pages.set(page, handle);
+      }
+    }
+    this.#overhead += heir.pages.size * ENTRY_BYTES;
+  }
+
+  /**
+   * The checkpoint that is missed least: the one that leaves the smallest gap for its distance from
+   * the base. So history thins out with age. The first, the last and the base stay; -1 if no other
+   * is left.
+   */
+  leastUseful(): number {
+    const list = this.#list;
+    const here = list[this.#base].instructions;
+    let best = -1;
+    let bestLoss = Infinity;
+    for (let i = 1; i < list.length - 1; i++) {
+      const gap = list[i + 1].instructions - list[i - 1].instructions;
+      const loss = gap / (Math.abs(list[i].instructions - here) + 1);
+      if (i === this.#base || loss >= bestLoss) continue;
+      best = i;
+      bestLoss = loss;
+    }
+    return best;
+  }
+
+  /** Whether a backing page may have been written between two counts. */
+  mayHaveWritten(page: number, from: number, to: number): boolean {
+    for (const { instructions, pages } of this.#list) {
+      if (instructions <= from) continue;
+      if (pages.has(page)) return true;
+      if (instructions >= to) return false;
+    }
+    return true;
+  }
+
+  /** Every page that has been written at any point of history, but for those that are dirty now. */
+  knownPages(): Set<number> {
+    return new Set(this.#list.flatMap(({ pages }) => [...pages.keys()]));
+  }
+}
