@@ -1,0 +1,132 @@
+/**
+ * Guest time. It advances by steps alone, each worth a nanosecond: a retired instruction (or one
+ * iteration of a repeated one), the delivery of an exception or interrupt, or the wait of a halted
+ * CPU, which also skips to the next timer. So each count of steps names exactly one state.
+ */
+
+import { BUDGET, DEADLINE } from "./cpu/layout.ts";
+import type { Arena } from "./memory/arena.ts";
+import type { Part } from "./part.ts";
+
+/** A device's alarm. It fires once for each `set`, between steps. */
+export interface Timer {
+  /** When it is due, in nanoseconds; Infinity if it is not set. */
+  readonly at: number;
+  set(at: number): void;
+  cancel(): void;
+}
+
+export type ClockState = { instructions: number; skipped: number; timers: Record<string, number> };
+
+interface Alarm {
+  name: string;
+  at: number;
+  fire(): void;
+}
+
+export class Clock implements Part<ClockState> {
+  /** The CPU counts down a budget of steps in the arena, and reaches the deadline at zero. */
+  readonly #budget: Int32Array;
+  readonly #deadline: Float64Array;
+  readonly #alarms: Alarm[] = [];
+  #skipped = 0;
+  #next = Infinity;
+
+  constructor(arena: Arena) {
+    this.#budget = arena.i32.subarray(BUDGET / 4, BUDGET / 4 + 1);
+    this.#deadline = arena.f64.subarray(DEADLINE / 8, DEADLINE / 8 + 1);
+  }
+
+  /** The steps that are complete. */
+  get instructions(): number {
+    return this.#deadline[0] - this.#budget[0];
+  }
+
+  /** Nanoseconds since power-on. */
+  get now(): number {
+    return this.instructions + this.#skipped;
+  }
+
+  /** When the next timer is due; Infinity if none is set. */
+  get next(): number {
+    return this.#next;
+  }
+
+  /** The steps that the CPU may still take without a pause, the current one included. */
+  get budget(): number {
+    return this.#budget[0];
+  }
+
+  set budget(steps: number) {
+    this.#deadline[0] += steps - this.#budget[0];
+    this.#budget[0] = steps;
+  }
+
+  /** Makes a timer. Timers that are due together fire in the order they were made. */
+  timer(name: string, fire: () => void): Timer {
+    const alarm: Alarm = { name, at: Infinity, fire };
+    this.#alarms.push(alarm);
+    const set = (at: number) => {
+      alarm.at = Math.ceil(at);
+      this.#findNext();
+      this.shorten(Math.max(1, this.#next - this.now));
+    };
+    return {
+      get at() {
+        return alarm.at;
+      },
+      set,
+      cancel: () => set(Infinity),
+    };
+  }
+
+  /** Makes the running CPU pause within so many steps: by default, after the current one. */
+  shorten(steps = 1): void {
+    if (this.#budget[0] > steps) this.budget = steps;
+  }
+
+  /** Counts steps that were taken outside generated code. */
+  advance(steps: number): void {
+    if (this.#budget[0] > 0) this.#budget[0] -= steps;
+    else this.#deadline[0] += steps;
+  }
+
+  /** The step of a halted CPU. A timer must be set. */
+  skipToNextTimer(): void {
+    this.advance(1);
+    this.#skipped += Math.max(0, this.#next - this.now);
+  }
+
+  fireDueTimers(): void {
+    while (this.#next <= this.now) {
+      const alarm = this.#alarms.find(({ at }) => at === this.#next)!;
+      alarm.at = Infinity;
+      this.#findNext();
+      alarm.fire();
+    }
+  }
+
+  /** Time goes on across a reset; only the timers stop. */
+  reset(): void {
+    this.load({ ...this.save(), timers: {} });
+  }
+
+  save(): ClockState {
+    const timers: Record<string, number> = {};
+    for (const { name, at } of this.#alarms) if (at !== Infinity) timers[name] = at;
+    return { instructions: this.instructions, skipped: this.#skipped, timers };
+  }
+
+  load(state: ClockState): void {
+    this.#budget[0] = 0;
+    this.#deadline[0] = state.instructions;
+    this.#skipped = state.skipped;
+    for (const alarm of this.#alarms) alarm.at = state.timers[alarm.name] ?? Infinity;
+    this.#findNext();
+  }
+
+  #findNext(): void {
+    this.#next = Infinity;
+    for (const { at } of this.#alarms) if (at < this.#next) this.#next = at;
+  }
+}

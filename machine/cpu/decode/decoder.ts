@@ -1,0 +1,217 @@
+/** Decodes one instruction of 16-, 32- or 64-bit code. */
+
+import type { Definition } from "../instructions/definition.ts";
+import { INVALID, TOO_LONG } from "../instructions/invalid.ts";
+import { NO_REGISTER } from "../layout.ts";
+import { CS, DS, ES, FS, GS, RBP, RBX, RDI, RSI, RSP, SS } from "../registers.ts";
+import { toWord, type Word } from "../wasm/expr.ts";
+import { Instruction, REP, REPNE, REX_B, REX_R, REX_W, REX_X } from "./instruction.ts";
+import { ANY, loadMoreRows, NO_PREFIX, type Row, rowOf, rowsOf } from "./table.ts";
+
+export type Bits = 16 | 32 | 64;
+
+export const MAX_LENGTH = 15;
+
+const SEGMENT_PREFIXES = new Map(
+  [[0x26, ES], [0x2e, CS], [0x36, SS], [0x3e, DS], [0x64, FS], [0x65, GS]],
+);
+const BASES_16 = [RBX, RBX, RBP, RBP, RSI, RDI, RBP, RBX];
+const INDEXES_16 = [RSI, RDI, RSI, RDI, NO_REGISTER, NO_REGISTER, NO_REGISTER, NO_REGISTER];
+
+/**
+ * Decodes the bytes from `start` to `end`, which lie at RIP = `address`. Gives null if the
+ * instruction goes on past `end`. What is no instruction decodes to one that raises its fault.
+ */
+export function decode(
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  address: number,
+  bits: Bits,
+): Instruction | null {
+  return new Decoder(bytes, start, end, new Instruction(address), bits).decode();
+}
+
+class Decoder {
+  #at: number;
+  #sizePrefix = false;
+  #addressPrefix = false;
+  #lock = false;
+  #repeatPrefix = NO_PREFIX;
+  #segment = -1;
+  #ripRelative = false;
+  #branchRelative = false;
+
+  constructor(
+    readonly bytes: Uint8Array,
+    readonly start: number,
+    readonly end: number,
+    readonly out: Instruction,
+    readonly bits: Bits,
+  ) {
+    this.#at = start;
+  }
+
+  decode(): Instruction | null {
+    const { out, bits } = this;
+    const row = this.#findRow(this.#readOpcode(this.#readPrefixes()));
+    if (row) this.#readOperands(row);
+    else this.#adopt(rowOf(INVALID));
+    if (this.#lock && !(out.definition.lockable && out.memory)) this.#replace(INVALID);
+
+    out.length = Math.min(this.#at - this.start, MAX_LENGTH);
+    if (this.start + out.length > this.end) return null;
+    if (this.#at - this.start > MAX_LENGTH) this.#replace(TOO_LONG);
+    out.next = bits === 64 ? out.address + out.length : (out.address + out.length) >>> 0;
+    if (this.#ripRelative) out.displacement = out.next + Number(out.displacement);
+    if (this.#branchRelative) {
+      const target = out.next + Number(out.immediate);
+      out.immediate = out.size === 8 ? target : out.size === 4 ? target >>> 0 : target & 0xffff;
+    }
+    return out;
+  }
+
+  #byte(): number {
+    return this.#at++ < this.end ? this.bytes[this.#at - 1] : 0;
+  }
+
+  #signed(size: number): Word {
+    let value = 0;
+    for (let i = 0; i < Math.min(size, 4); i++) value |= this.#byte() << (8 * i);
+    if (size === 8) return toWord(BigInt(value >>> 0) | BigInt(this.#signed(4)) << 32n);
+    return value << (32 - 8 * size) >> (32 - 8 * size);
+  }
+
+  /** Gives the first byte that is no prefix. */
+  #readPrefixes(): number {
+    const long = this.bits === 64;
+    while (this.#at - this.start < MAX_LENGTH) {
+      const byte = this.#byte();
+      if (long && (byte & 0xf0) === 0x40) {
+        this.out.rex = byte;
+        continue;
+      }
+      const segment = byte <= 0x65 ? SEGMENT_PREFIXES.get(byte) : undefined;
+      if (segment !== undefined) this.#segment = !long || segment >= FS ? segment : this.#segment;
+      else if (byte === 0x66) this.#sizePrefix = true;
+      else if (byte === 0x67) this.#addressPrefix = true;
+      else if (byte === 0xf0) this.#lock = true;
+      else if (byte === 0xf2 || byte === 0xf3) this.#repeatPrefix = byte;
+      else return byte;
+      // REX counts only directly before the opcode.
+      this.out.rex = 0;
+    }
+    return this.#byte();
+  }
+
+  #readOpcode(first: number): number {
+    if (first !== 0x0f) return first;
+    const second = this.#byte();
+    if (second !== 0x38 && second !== 0x3a) return 0x100 | second;
+    return (second === 0x38 ? 0x200 : 0x300) | this.#byte();
+  }
+
+  #findRow(key: number): Row | undefined {
+    const { out } = this;
+    out.opcode = key & 0xff;
+    const modrm = this.#at < this.end ? this.bytes[this.#at] : 0;
+    const prefix = this.#repeatPrefix || (this.#sizePrefix ? 0x66 : NO_PREFIX);
+    do {
+      for (const row of rowsOf(key)) {
+        const { only, rexW, rexB } = row.definition;
+        if (
+          (row.prefix === ANY || row.prefix === prefix) &&
+          (row.reg === ANY || row.reg === ((modrm >> 3) & 7)) &&
+          (row.rm === ANY || row.rm === (modrm & 7)) &&
+          row.mod !== (modrm >= 0xc0 ? "memory" : "register") &&
+          only !== (this.bits === 64 ? "legacy" : "64-bit") &&
+          rexW !== !(out.rex & REX_W) && rexB !== !(out.rex & REX_B)
+        ) return row;
+      }
+    } while (loadMoreRows());
+    // The verdict may have rested on a ModRM byte that is not there yet.
+    if (rowsOf(key).some((row) => row.hasModrm)) out.modrm = this.#byte();
+    return undefined;
+  }
+
+  #adopt(row: Row): void {
+    this.out.definition = row.definition;
+    this.out.operands = row.operands;
+    this.out.id = row.id;
+  }
+
+  #replace(definition: Definition): void {
+    this.#adopt(rowOf(definition));
+    this.out.memory = this.#branchRelative = false;
+  }
+
+  #readOperands(row: Row): void {
+    const { out, bits } = this;
+    const { sizing, repeats } = row.definition;
+    this.#adopt(row);
+    const flipped = this.#sizePrefix && row.prefix !== 0x66;
+    if (bits !== 64) out.size = (bits === 16) !== flipped ? 2 : 4;
+    else if (out.rex & REX_W || sizing === "branch") out.size = 8;
+    else out.size = flipped ? 2 : sizing ? 8 : 4;
+    out.addressSize = !this.#addressPrefix ? bits / 8 : bits === 32 ? 2 : 4;
+    if (repeats && this.#repeatPrefix) out.repeat = this.#repeatPrefix === 0xf3 ? REP : REPNE;
+
+    if (row.hasModrm) this.#readModrm(row);
+    else out.rm = (out.opcode & 7) | (out.rex & REX_B ? 8 : 0);
+    if (this.#segment >= 0) out.segment = this.#segment;
+
+    let immediates = 0;
+    for (const { place, size } of row.operands) {
+      if (place === "I" && immediates++ > 0) out.immediate2 = this.#byte();
+      else if (place === "I" || place === "J") out.immediate = this.#readImmediate(size);
+      else if (place === "O") {
+        out.memory = true;
+        out.displacement = this.#signed(out.addressSize);
+      } else if (place === "A") {
+        out.immediate = Number(this.#signed(out.size)) >>> 0;
+        out.immediate2 = Number(this.#signed(2)) & 0xffff;
+      }
+      this.#branchRelative ||= place === "J";
+    }
+  }
+
+  /** Every immediate is sign-extended here. Whoever reads it cuts it to its operand's size. */
+  #readImmediate(letter: string): Word {
+    const { size } = this.out;
+    return this.#signed(
+      letter === "v" ? size : letter === "z" ? Math.min(size, 4) : letter === "w" ? 2 : 1,
+    );
+  }
+
+  #readModrm(row: Row): void {
+    const { out } = this;
+    const modrm = out.modrm = this.#byte();
+    const mod = modrm >> 6;
+    out.reg = ((modrm >> 3) & 7) | (out.rex & REX_R ? 8 : 0);
+    out.rm = (modrm & 7) | (out.rex & REX_B ? 8 : 0);
+    if (mod === 3 || row.mod === "ignored") return;
+
+    out.memory = true;
+    let absolute: boolean;
+    if (out.addressSize === 2) {
+      absolute = mod === 0 && out.rm === 6;
+      out.base = BASES_16[out.rm];
+      out.index = INDEXES_16[out.rm];
+    } else if ((modrm & 7) === 4) {
+      const sib = this.#byte();
+      const index = ((sib >> 3) & 7) | (out.rex & REX_X ? 8 : 0);
+      absolute = mod === 0 && (sib & 7) === 5;
+      out.base = (sib & 7) | (out.rex & REX_B ? 8 : 0);
+      out.index = index === RSP ? NO_REGISTER : index;
+      out.scale = sib >> 6;
+    } else {
+      absolute = mod === 0 && (modrm & 7) === 5;
+      this.#ripRelative = absolute && this.bits === 64;
+      out.base = out.rm;
+    }
+    if (absolute) out.base = NO_REGISTER;
+    if (out.base === RSP || out.base === RBP) out.segment = SS;
+    if (mod === 1) out.displacement = this.#signed(1);
+    else if (mod === 2 || absolute) out.displacement = this.#signed(Math.min(out.addressSize, 4));
+  }
+}

@@ -1,0 +1,92 @@
+/** A decoded instruction. */
+
+import type { Definition } from "../instructions/definition.ts";
+import { NO_REGISTER } from "../layout.ts";
+import { DS } from "../registers.ts";
+import type { Word } from "../wasm/expr.ts";
+
+/** The two letters of an operand in a `Definition`. */
+export interface Operand {
+  readonly place: string;
+  readonly size: string;
+}
+
+export const NO_REPEAT = 0;
+export const REPNE = 1;
+export const REP = 2;
+
+export const REX_B = 1;
+export const REX_X = 2;
+export const REX_R = 4;
+export const REX_W = 8;
+
+export class Instruction {
+  definition!: Definition;
+  operands: readonly Operand[] = [];
+  /** Numbers the definitions. */
+  id = 0;
+  /** RIP at this instruction, and at the next. */
+  address: number;
+  next = 0;
+  length = 0;
+  /** In bytes. */
+  size = 4;
+  addressSize = 8;
+  repeat = NO_REPEAT;
+  /** The whole prefix, or 0. */
+  rex = 0;
+  /** The last opcode byte, and the ModRM byte. */
+  opcode = 0;
+  modrm = 0;
+  /** Register numbers with their REX bits. `rm` is also the register in an opcode. */
+  reg = 0;
+  rm = 0;
+  /** Whether the r/m operand is in memory, at `base + (index << scale) + displacement`. */
+  memory = false;
+  segment = DS;
+  base = NO_REGISTER;
+  index = NO_REGISTER;
+  scale = 0;
+  /** For a RIP-relative operand this is the whole address. */
+  displacement: Word = 0;
+  /** For a relative branch this is the target. */
+  immediate: Word = 0;
+  /** The level of `enter`, or the selector of a far pointer. */
+  immediate2 = 0;
+
+  constructor(address: number) {
+    this.address = address;
+  }
+
+  /** The size in bytes of an operand; 0 if it has none. */
+  sizeOf(index: number): number {
+    const { place, size } = this.operands[index];
+    switch (size) {
+      case "v":
+      case "s":
+        return this.size;
+      case "z":
+        return place === "I" ? this.size : Math.min(this.size, 4);
+      case "y":
+        return this.rex & REX_W ? 8 : 4;
+      default:
+        return FIXED_SIZES[size] ?? 0;
+    }
+  }
+
+  /** Whether an operand is in memory. */
+  inMemory(index: number): boolean {
+    return this.memory && "EMOWQ".includes(this.operands[index].place);
+  }
+
+  /** The offset in the register file of what the reg or r/m field names. AH to BH are odd. */
+  offsetOf(field: "reg" | "rm"): number {
+    const number = this[field];
+    if (this.rex || number < 4) return 8 * number;
+    const places = field === "reg" ? "G" : "ERZ";
+    const isByte = this.operands.some(({ place, size }) => size === "b" && places.includes(place));
+    return isByte ? 8 * (number - 4) + 1 : 8 * number;
+  }
+}
+
+const FIXED_SIZES: Record<string, number> = { b: 1, w: 2, d: 4, q: 8, t: 10, x: 16 };

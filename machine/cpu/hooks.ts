@@ -1,0 +1,52 @@
+/** What the CPU tells its observers, and what it asks of the interrupt controller. */
+
+import type { Linear } from "../memory/address.ts";
+import type { StaleUse } from "../memory/translator.ts";
+import type { Instruction } from "./decode/instruction.ts";
+import type { Fault } from "./fault.ts";
+
+/** Something that goes through the IDT. "software" is `int n`, `int3` and `into`. */
+export interface CpuEvent {
+  readonly vector: number;
+  readonly kind: "exception" | "interrupt" | "nmi" | "software";
+  /** Null if none is pushed. */
+  readonly errorCode: number | null;
+}
+
+/** Where the CPU was when an event came. `rip` is the address that was pushed. */
+export interface Interrupted {
+  readonly rip: number;
+  readonly rsp: Linear;
+  readonly cs: number;
+}
+
+/** Observers. None may change what the guest sees. They are called during a step. */
+export interface CpuHooks {
+  /**
+   * An exception was raised, and the registers are as before the instruction. `during` is the event
+   * whose delivery failed, if that is the cause. A double fault is reported like any other.
+   */
+  fault: ((fault: Fault, during: CpuEvent | null) => void)[];
+  /** An event is about to be delivered. */
+  delivering: ((event: CpuEvent) => void)[];
+  /** An event was delivered: RIP is at the handler's first instruction, and CR2 is set. */
+  delivered: ((event: CpuEvent, from: Interrupted) => void)[];
+  /**
+   * An instruction that runs in TypeScript has done its work. Those include `hlt`, `iret`, `lgdt`,
+   * `lidt`, `ltr`, `invlpg`, `wrmsr`, far transfers, port I/O and moves to system registers.
+   */
+  executed: ((instruction: Instruction) => void)[];
+  /** The guest is using a TLB entry that its page tables no longer bear out. */
+  staleTranslation: ((use: StaleUse) => void)[];
+}
+
+/** The CPU's side of the PIC or the local APIC. */
+export interface InterruptController {
+  /** Takes the interrupt that raised the line, and gives its vector. */
+  acknowledge(): number;
+  /** The task priority, 0 to 15. */
+  cr8: number;
+  /** Undefined, or false, for an MSR that it lacks or a value that it refuses: that is a #GP. */
+  readMsr(index: number): bigint | undefined;
+  writeMsr(index: number, value: bigint): boolean;
+}

@@ -1,0 +1,115 @@
+/** Instructions that read or set RFLAGS directly. Wasm does what a kernel does all the time. */
+
+import type { Cpu } from "../cpu.ts";
+import type { Emitter } from "../emitter.ts";
+import { invalidOpcode, protection } from "../fault.ts";
+import { CPL, DEADLINE, FLAGS_REST, INTERRUPT_LINE, SHADOW } from "../layout.ts";
+import { AC, CF, DF, ID, IF, IOPL, NT, OF, RF, STATUS_FLAGS, TF, VM } from "../registers.ts";
+import { ioplOf, poppedFlags, requireIoplInVm86 } from "../system/privilege.ts";
+import { Stack } from "../system/stack.ts";
+import { i32, operation, select } from "../wasm/expr.ts";
+import { at, load, load32 } from "../wasm/memory.ts";
+import { define, type Definition, type Semantics } from "./definition.ts";
+
+const REST = at(FLAGS_REST);
+const rest = load32(REST);
+const outsideRing0 = load32(at(CPL));
+const interruptWaits = load32(at(INTERRUPT_LINE));
+const AH = i32(1);
+
+const F64_LOAD = 0x2b;
+const F64_SUB = 0xa1;
+const F64_FROM_I32 = 0xb7;
+
+function requireIopl(cpu: Cpu): void {
+  if (cpu.cpl > ioplOf(cpu)) throw protection("changing IF needs a CPL within IOPL");
+}
+
+const clearInterrupts: Semantics = {
+  emit(cx) {
+    cx.fallbackIf(outsideRing0);
+    cx.setState(REST, rest.and(~IF));
+  },
+  execute(cpu) {
+    requireIopl(cpu);
+    cpu.controlFlags &= ~IF;
+  },
+};
+
+/** If IF was clear, no interrupt comes until after the next instruction. */
+const setInterrupts: Semantics = {
+  emit(cx) {
+    cx.fallbackIf(outsideRing0.or(interruptWaits));
+    const remaining = operation("f64", F64_FROM_I32, cx.budget().sub(1));
+    const next = operation("f64", F64_SUB, load("f64", F64_LOAD, at(DEADLINE)), remaining);
+    cx.setState(at(SHADOW), select(rest.and(IF), load("f64", F64_LOAD, at(SHADOW)), next));
+    cx.setState(REST, rest.or(IF));
+  },
+  execute(cpu) {
+    requireIopl(cpu);
+    if (!(cpu.controlFlags & IF)) cpu.castShadow(1);
+    cpu.controlFlags |= IF;
+  },
+};
+
+const pushFlags: Semantics = {
+  emit(cx) {
+    cx.fallbackIf(rest.and(VM));
+    cx.push(rest.and(~RF).or(cx.flags.all()).extend().truncate(cx.size));
+  },
+  execute(cpu, { size }) {
+    requireIoplInVm86(cpu);
+    const stack = Stack.current(cpu);
+    stack.push(cpu.rflags & ~(RF | VM), size);
+    stack.commit();
+  },
+};
+
+const popFlags: Semantics = {
+  emit(cx) {
+    cx.fallbackIf(outsideRing0);
+    const value = cx.let(cx.pop().wrap());
+    const width = cx.size === 2 ? 0xffff : -1;
+    cx.fallbackIf(
+      value.xor(rest).and((TF | AC) & width).or(select(interruptWaits, value.and(IF), i32(0))),
+    );
+    const plain = (IF | DF | IOPL | NT | ID) & width;
+    cx.setState(REST, rest.and(~plain).or(value.and(plain)));
+    cx.flags.assign(STATUS_FLAGS, value);
+  },
+  execute(cpu, { size }) {
+    requireIoplInVm86(cpu);
+    const stack = Stack.current(cpu);
+    cpu.rflags = poppedFlags(cpu, stack.popLow(size), size, 0);
+    stack.commit();
+  },
+};
+
+function accessControl(set: boolean): Semantics {
+  return {
+    execute(cpu) {
+      if (cpu.cpl !== 0) throw invalidOpcode("clac and stac need ring 0");
+      cpu.controlFlags = cpu.controlFlags & ~AC | (set ? AC : 0);
+    },
+  };
+}
+
+export function flagControl(): Definition[] {
+  const emitted = (name: string, encoding: string, emit: (cx: Emitter) => void) =>
+    define(name, encoding, "", { emit });
+  return [
+    emitted("cmc", "f5", (cx) => cx.flags.update([[CF, cx.flags.kept(CF).xor(1)]])),
+    emitted("clc", "f8", (cx) => cx.flags.update([[CF, i32(0)]])),
+    emitted("stc", "f9", (cx) => cx.flags.update([[CF, i32(1)]])),
+    emitted("cld", "fc", (cx) => cx.setState(REST, rest.and(~DF))),
+    emitted("std", "fd", (cx) => cx.setState(REST, rest.or(DF))),
+    emitted("sahf", "9e", (cx) => cx.flags.assign(STATUS_FLAGS & ~OF, cx.getAt(AH, 1).wrap())),
+    emitted("lahf", "9f", (cx) => cx.setAt(AH, 1, cx.flags.all().or(2).extend().truncate(1))),
+    define("cli", "fa", "", clearInterrupts),
+    define("sti", "fb", "", setInterrupts),
+    define("pushf", "9c", "", { ...pushFlags, sizing: "stack" }),
+    define("popf", "9d", "", { ...popFlags, sizing: "stack" }),
+    define("clac", "np 0f 01 ca", "", accessControl(false)),
+    define("stac", "np 0f 01 cb", "", accessControl(true)),
+  ];
+}

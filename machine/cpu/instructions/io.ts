@@ -1,0 +1,78 @@
+/** Port input and output. */
+
+import { READ, WRITE } from "../../memory/mmu.ts";
+import type { Width } from "../../ports.ts";
+import type { Cpu } from "../cpu.ts";
+import type { Instruction } from "../decode/instruction.ts";
+import { getRegister, pointerTo, setRegister } from "../operands.ts";
+import { DF, ES, RAX, RCX, RDI, RDX, RSI } from "../registers.ts";
+import { requirePort } from "../system/privilege.ts";
+import { define, type Definition, type Semantics, type Traits } from "./definition.ts";
+
+type Transfer = (cpu: Cpu, port: number, width: Width, instruction: Instruction) => void;
+
+/** The first operand gives the width, and the second the port. */
+function transferring(transfer: Transfer): Semantics {
+  return {
+    execute(cpu, instruction) {
+      const width = instruction.sizeOf(0) as Width;
+      const port = instruction.operands[1].place === "I"
+        ? Number(instruction.immediate) & 0xff
+        : cpu.getLow(RDX, 2);
+      requirePort(cpu, port, width);
+      transfer(cpu, port, width, instruction);
+      cpu.debug.notePort(port, width);
+    },
+  };
+}
+
+/** One iteration is one step. Memory is checked first, so that a fault loses no input. */
+function string(register: typeof RSI | typeof RDI): Semantics & Traits {
+  const semantics = transferring((cpu, port, width, instruction) => {
+    const { addressSize, repeat, segment } = instruction;
+    const count = getRegister(cpu, RCX, addressSize);
+    if (repeat && count === 0n) return;
+    const offset = getRegister(cpu, register, addressSize);
+    const { ports } = cpu.machine;
+    if (register === RSI) {
+      ports.write(port, cpu.arena.get(pointerTo(cpu, segment, offset, width, READ), width), width);
+    } else {
+      const pointer = pointerTo(cpu, ES, offset, width, WRITE);
+      cpu.arena.set(pointer, width, ports.read(port, width));
+      cpu.mmu.commit(pointer);
+    }
+    setRegister(
+      cpu,
+      register,
+      addressSize,
+      offset + BigInt(cpu.controlFlags & DF ? -width : width),
+    );
+    if (!repeat) return;
+    setRegister(cpu, RCX, addressSize, count - 1n);
+    if (count > 1n) cpu.rip = instruction.address;
+  });
+  return { ...semantics, repeats: true };
+}
+
+export function portIo(): Definition[] {
+  const input = transferring((cpu, port, width) =>
+    cpu.setLow(RAX, cpu.machine.ports.read(port, width), width)
+  );
+  const output = transferring((cpu, port, width) =>
+    cpu.machine.ports.write(port, cpu.getLow(RAX, width), width)
+  );
+  return [
+    define("in", "e4", "ab,Ib", input),
+    define("in", "e5", "az,Ib", input),
+    define("in", "ec", "ab,dw", input),
+    define("in", "ed", "az,dw", input),
+    define("out", "e6", "ab,Ib", output),
+    define("out", "e7", "az,Ib", output),
+    define("out", "ee", "ab,dw", output),
+    define("out", "ef", "az,dw", output),
+    define("ins", "6c", "ab,dw", string(RDI)),
+    define("ins", "6d", "az,dw", string(RDI)),
+    define("outs", "6e", "ab,dw", string(RSI)),
+    define("outs", "6f", "az,dw", string(RSI)),
+  ];
+}

@@ -1,0 +1,108 @@
+/** Multiplication and division. */
+
+import type { Emitter } from "../emitter.ts";
+import { DE, Fault } from "../fault.ts";
+import { getRegister, readOperand, setRegister } from "../operands.ts";
+import { CF, OF, RAX, RDX } from "../registers.ts";
+import { type I64, i64 } from "../wasm/expr.ts";
+import { define, type Definition, type Semantics } from "./definition.ts";
+
+/** The upper half of a 128-bit product, from four 32-bit ones. */
+function upperProduct(cx: Emitter, a: I64, b: I64, signed: boolean): I64 {
+  const upper = (value: I64) => signed ? value.sar(32) : value.shr(32);
+  const [a0, b0] = [a.truncate(4), b.truncate(4)];
+  const middle = cx.let(upper(a).mul(b0).add(a0.mul(b0).shr(32)));
+  return upper(a).mul(upper(b)).add(upper(middle)).add(
+    upper(a0.mul(upper(b)).add(middle.truncate(4))),
+  );
+}
+
+/** Sets the flags, and gives both halves of the product. */
+function multiply(cx: Emitter, size: number, a: I64, b: I64, signed: boolean): [I64, I64] {
+  const widen = (value: I64) => cx.let(signed ? value.signExtend(size) : value);
+  const [x, y] = [widen(a), widen(b)];
+  const product = cx.let(x.mul(y));
+  const low = product.truncate(size);
+  const high = size === 8 ? upperProduct(cx, x, y, signed) : product.shr(8 * size).truncate(size);
+  const overflow = !signed
+    ? high.ne(0)
+    : size === 8
+    ? high.ne(product.sar(63))
+    : product.ne(product.signExtend(size));
+  cx.flags.logic(size, low, [[CF | OF, overflow]]);
+  return [low, high];
+}
+
+/** Puts a pair of results into AL and AH, or rAX and rDX. */
+function setPair(cx: Emitter, size: number, low: I64, high: I64): void {
+  if (size === 1) return cx.set(RAX, 2, low.or(high.shl(8)));
+  cx.set(RAX, size, low);
+  cx.set(RDX, size, high);
+}
+
+function widening(signed: boolean): Semantics {
+  return {
+    emit(cx) {
+      const size = cx.instruction.sizeOf(0);
+      setPair(cx, size, ...multiply(cx, size, cx.get(RAX, size), cx.read(0), signed));
+    },
+  };
+}
+
+/** Multiplies the last two operands into the first. */
+function truncating(cx: Emitter): void {
+  const last = cx.instruction.operands.length - 1;
+  cx.write(0, multiply(cx, cx.size, cx.read(last - 1), cx.read(last), true)[0]);
+}
+
+/** Wasm takes a dividend of up to 64 bits. Wider ones and all errors go to TypeScript. */
+function division(signed: boolean): Semantics {
+  return {
+    emit(cx) {
+      const size = cx.instruction.sizeOf(0);
+      const widen = (value: I64, from: number) => signed ? value.signExtend(from) : value;
+      const divisor = cx.let(widen(cx.read(0), size));
+      const whole = size === 8 || size === 1
+        ? cx.get(RAX, size === 1 ? 2 : 8)
+        : cx.get(RDX, size).shl(8 * size).or(cx.get(RAX, size));
+      const dividend = cx.let(widen(whole, Math.min(8, 2 * size)));
+      cx.fallbackIf(signed ? divisor.add(1).leu(1) : divisor.isZero());
+      if (size === 8) cx.fallbackIf(cx.get(RDX, 8).ne(signed ? dividend.sar(63) : i64(0)));
+      const quotient = cx.let(signed ? dividend.div(divisor) : dividend.divu(divisor));
+      if (size < 8) cx.fallbackIf(widen(quotient.truncate(size), size).ne(quotient));
+      setPair(
+        cx,
+        size,
+        quotient.truncate(size),
+        dividend.sub(quotient.mul(divisor)).truncate(size),
+      );
+    },
+    execute(cpu, instruction) {
+      const size = instruction.sizeOf(0);
+      const cut = signed ? BigInt.asIntN : BigInt.asUintN;
+      const divisor = cut(8 * size, readOperand(cpu, instruction, 0));
+      if (divisor === 0n) throw new Fault(DE, "the divisor is zero");
+      const high = size === 1 ? BigInt(cpu.getHigh(RAX)) : getRegister(cpu, RDX, size);
+      const dividend = cut(16 * size, high << BigInt(8 * size) | getRegister(cpu, RAX, size));
+      const quotient = dividend / divisor;
+      if (cut(8 * size, quotient) !== quotient) throw new Fault(DE, "the quotient is too large");
+      setRegister(cpu, RAX, size, quotient);
+      if (size === 1) cpu.setHigh(RAX, Number(dividend % divisor));
+      else setRegister(cpu, RDX, size, dividend % divisor);
+    },
+  };
+}
+
+export function multiplication(): Definition[] {
+  return [
+    ...[["f6", "Eb"], ["f7", "Ev"]].flatMap(([opcode, operand]) => [
+      define("mul", `${opcode} /4`, operand, widening(false)),
+      define("imul", `${opcode} /5`, operand, widening(true)),
+      define("div", `${opcode} /6`, operand, division(false)),
+      define("idiv", `${opcode} /7`, operand, division(true)),
+    ]),
+    define("imul", "0f af", "Gv,Ev", { emit: truncating }),
+    define("imul", "69", "Gv,Ev,Iz", { emit: truncating }),
+    define("imul", "6b", "Gv,Ev,Is", { emit: truncating }),
+  ];
+}

@@ -1,0 +1,184 @@
+/** System instructions: tables, control registers, MSRs, software interrupts and system calls. */
+
+import { isCanonical, toLinear } from "../../memory/address.ts";
+import { READ, WRITE } from "../../memory/mmu.ts";
+import type { Cpu } from "../cpu.ts";
+import type { Instruction } from "../decode/instruction.ts";
+import { BP, OVERFLOW, protection } from "../fault.ts";
+import {
+  addBase,
+  getRegister,
+  loadAt,
+  offsetOf,
+  operandPointer,
+  readOperand,
+  setRegister,
+  writeOperand,
+} from "../operands.ts";
+import { CF, CR0_PE, CR0_TS, CR4_TSD, OF, RAX, RBX, RCX, RDX, STATUS_FLAGS } from "../registers.ts";
+import { readControl, writeControl } from "../system/control.ts";
+import { cpuid } from "../system/cpuid.ts";
+import { debugTrap, softwareInterrupt } from "../system/events.ts";
+import { interruptReturn } from "../system/far_return.ts";
+import { readMsr, TSC, TSC_AUX, writeMsr } from "../system/msr.ts";
+import { requireDescriptors, requireIoplInVm86, requireRing0 } from "../system/privilege.ts";
+import { loadLdt, loadTaskRegister } from "../system/segments.ts";
+import { syscall, sysenter, sysexit, sysret } from "../system/syscall.ts";
+import { define, type Definition, type Semantics, type Traits } from "./definition.ts";
+import { undefinedOpcode } from "./invalid.ts";
+import { writeSelector } from "./segment.ts";
+
+type Execute = NonNullable<Semantics["execute"]>;
+
+function privileged(execute: Execute): Execute {
+  return (cpu, instruction) => {
+    requireRing0(cpu);
+    execute(cpu, instruction);
+  };
+}
+
+/** How wide a table's base, or a move to or from a system register, is. */
+function nativeSize(cpu: Cpu): number {
+  return cpu.mode.bits === 64 ? 8 : 4;
+}
+
+function loadTable(table: "gdtr" | "idtr"): Execute {
+  return privileged((cpu, instruction) => {
+    const size = nativeSize(cpu);
+    const pointer = operandPointer(cpu, instruction, 2 + size, READ);
+    const base = toLinear(loadAt(cpu, pointer + 2, size));
+    if (!isCanonical(base)) throw protection("the table's base is not canonical");
+    const narrow = size === 4 && instruction.size === 2;
+    cpu[table] = { base: narrow ? base & 0xffffff : base, limit: cpu.arena.get(pointer, 2) };
+  });
+}
+
+function storeTable(table: "gdtr" | "idtr"): Execute {
+  return (cpu, instruction) => {
+    const pointer = operandPointer(cpu, instruction, 2 + nativeSize(cpu), WRITE);
+    cpu.arena.set(pointer, 2, cpu[table].limit);
+    if (nativeSize(cpu) === 8) cpu.arena.setSigned(pointer + 2, cpu[table].base);
+    else cpu.arena.set(pointer + 2, 4, cpu[table].base >>> 0);
+    cpu.mmu.commit(pointer);
+  };
+}
+
+function loadSelector(load: (cpu: Cpu, selector: number) => void): Execute {
+  return (cpu, instruction) => {
+    requireDescriptors(cpu);
+    requireRing0(cpu);
+    load(cpu, Number(readOperand(cpu, instruction, 0)));
+  };
+}
+
+function storeSelector(register: "ldtr" | "tr"): Execute {
+  return (cpu, instruction) => {
+    requireDescriptors(cpu);
+    writeSelector(cpu, instruction, cpu[register].selector);
+  };
+}
+
+function moveFrom(read: (cpu: Cpu, index: number) => bigint): Execute {
+  return (cpu, { reg, rm }) => setRegister(cpu, rm, nativeSize(cpu), read(cpu, reg));
+}
+
+function moveTo(write: (cpu: Cpu, index: number, value: bigint) => void): Execute {
+  return (cpu, { reg, rm }) => write(cpu, reg, getRegister(cpu, rm, nativeSize(cpu)));
+}
+
+function setPair(cpu: Cpu, value: bigint): void {
+  setRegister(cpu, RAX, 4, value);
+  setRegister(cpu, RDX, 4, value >> 32n);
+}
+
+function readTimeStamp(cpu: Cpu): void {
+  if (cpu.cr4 & CR4_TSD) requireRing0(cpu);
+  setPair(cpu, readMsr(cpu, TSC));
+}
+
+/** SplitMix64 from a fixed seed: every run of a guest sees the same numbers. */
+function readRandom(cpu: Cpu, instruction: Instruction): void {
+  const wrap = (value: bigint) => BigInt.asUintN(64, value);
+  let value = cpu.random = wrap(cpu.random + 0x9e3779b97f4a7c15n);
+  value = wrap((value ^ value >> 30n) * 0xbf58476d1ce4e5b9n);
+  value = wrap((value ^ value >> 27n) * 0x94d049bb133111ebn);
+  writeOperand(cpu, instruction, 0, value ^ value >> 31n);
+  cpu.rflags = cpu.rflags & ~STATUS_FLAGS | CF;
+}
+
+export function system(): Definition[] {
+  const row = (name: string, code: string, operands: string, execute: Execute, traits?: Traits) =>
+    define(name, code, operands, { execute, ...traits });
+  const ring0 = (name: string, code: string, operands: string, execute: Execute) =>
+    row(name, code, operands, privileged(execute));
+  const deliberate = undefinedOpcode("the instruction is there to raise #UD");
+  return [
+    row("sldt", "0f 00 /0", "Ev", storeSelector("ldtr")),
+    row("str", "0f 00 /1", "Ev", storeSelector("tr")),
+    row("lldt", "0f 00 /2", "Ew", loadSelector(loadLdt)),
+    row("ltr", "0f 00 /3", "Ew", loadSelector(loadTaskRegister)),
+    row("sgdt", "0f 01 /0", "M", storeTable("gdtr")),
+    row("sidt", "0f 01 /1", "M", storeTable("idtr")),
+    row("lgdt", "0f 01 /2", "M", loadTable("gdtr")),
+    row("lidt", "0f 01 /3", "M", loadTable("idtr")),
+    row("smsw", "0f 01 /4", "Ev", (cpu, instruction) => writeSelector(cpu, instruction, cpu.cr0)),
+    ring0("lmsw", "0f 01 /6", "Ew", (cpu, instruction) => {
+      const kept = BigInt(cpu.cr0) & ~15n | BigInt(cpu.cr0 & CR0_PE);
+      writeControl(cpu, 0, kept | readOperand(cpu, instruction, 0) & 15n);
+    }),
+    ring0("clts", "0f 06", "", (cpu) => writeControl(cpu, 0, BigInt(cpu.cr0) & ~BigInt(CR0_TS))),
+    row("mov", "0f 20", "R,C", moveFrom(readControl)),
+    row("mov", "0f 22", "C,R", moveTo(writeControl)),
+    row("mov", "0f 21", "R,D", moveFrom((cpu, index) => cpu.debug.read(index))),
+    row("mov", "0f 23", "D,R", moveTo((cpu, index, value) => cpu.debug.write(index, value))),
+    ring0("invlpg", "0f 01 /7", "M", (cpu, instruction) => {
+      const address = addBase(cpu, instruction.segment, offsetOf(cpu, instruction));
+      if (isCanonical(address)) cpu.mmu.invalidatePage(address);
+    }),
+    // There is no cache to empty.
+    ring0("invd", "0f 08", "", () => {}),
+    ring0("wbinvd", "0f 09", "", () => {}),
+    ring0("hlt", "f4", "", (cpu) => {
+      cpu.halted = true;
+      cpu.clock.shorten();
+    }),
+    ring0("rdmsr", "0f 32", "", (cpu) => setPair(cpu, readMsr(cpu, cpu.getLow(RCX)))),
+    ring0(
+      "wrmsr",
+      "0f 30",
+      "",
+      (cpu) =>
+        writeMsr(cpu, cpu.getLow(RCX), getRegister(cpu, RDX, 4) << 32n | getRegister(cpu, RAX, 4)),
+    ),
+    row("rdtsc", "0f 31", "", readTimeStamp),
+    row("rdtscp", "0f 01 f9", "", (cpu) => {
+      readTimeStamp(cpu);
+      setRegister(cpu, RCX, 4, readMsr(cpu, TSC_AUX));
+    }),
+    row("rdpmc", "0f 33", "", () => {
+      throw protection("this CPU has no performance counters");
+    }),
+    row("rdrand", "0f c7 /6", "Rv", readRandom),
+    row("cpuid", "0f a2", "", (cpu) => {
+      const values = cpuid(cpu, cpu.getLow(RAX), cpu.getLow(RCX));
+      [RAX, RBX, RCX, RDX].forEach((register, i) => cpu.setLow(register, values[i]));
+    }),
+    row("int3", "cc", "", (cpu) => softwareInterrupt(cpu, BP)),
+    row("int", "cd", "Ib", (cpu, { immediate }) => {
+      requireIoplInVm86(cpu);
+      softwareInterrupt(cpu, Number(immediate) & 0xff);
+    }),
+    row("into", "ce", "", (cpu) => cpu.rflags & OF && softwareInterrupt(cpu, OVERFLOW), {
+      only: "legacy",
+    }),
+    row("int1", "f1", "", debugTrap),
+    row("iret", "cf", "", (cpu, { size }) => interruptReturn(cpu, size)),
+    row("syscall", "0f 05", "", syscall),
+    row("sysret", "0f 07", "", (cpu, { size }) => sysret(cpu, size === 8)),
+    row("sysenter", "0f 34", "", sysenter),
+    row("sysexit", "0f 35", "", (cpu, { size }) => sysexit(cpu, size === 8)),
+    define("ud2", "0f 0b", "", deliberate),
+    define("ud1", "0f b9", "Gv,Ev", deliberate),
+    define("ud0", "0f ff", "Gv,Ev", deliberate),
+  ];
+}

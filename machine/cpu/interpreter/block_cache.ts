@@ -1,0 +1,216 @@
+/**
+ * Finds the block at RIP, or decodes it. Blocks are kept by RIP, mode and the page behind them, so
+ * they survive a CR3 reload. When the cache is full it starts afresh.
+ */
+
+import { isCanonical, type Linear, PAGE_SIZE, pageOf } from "../../memory/address.ts";
+import { BACKING, BLOCK_TABLE, BLOCKS } from "../../memory/arena.ts";
+import { codeKeyPointer } from "../../memory/inline_tlb.ts";
+import { ON_STACK } from "../../memory/mmu.ts";
+import type { Cpu } from "../cpu.ts";
+import { decode } from "../decode/decoder.ts";
+import type { Instruction } from "../decode/instruction.ts";
+import { Fault, protection } from "../fault.ts";
+import type { Mode } from "../mode.ts";
+import { SS } from "../registers.ts";
+import type { Trap } from "../traps.ts";
+import type { Word } from "../wasm/expr.ts";
+import { Block } from "./block.ts";
+import { CodePages } from "./code_pages.ts";
+import { bucketOf, HEADER, HEADER_SIZE, RECORD, RECORD_SIZE, SLOT } from "./format.ts";
+import { formOf } from "./forms.ts";
+import type { FunctionTable } from "./function_table.ts";
+
+const LONGEST_BLOCK = 48;
+const LAST_HANDLE = BACKING - BLOCKS - HEADER_SIZE - (LONGEST_BLOCK + 3) * RECORD_SIZE;
+/** Each function is a module, for which V8 maps memory, and a process may have only so many maps. */
+const MOST_FUNCTIONS = 12000;
+
+const BEYOND_CODE = protection("the instruction lies beyond CS, or is not at a canonical address");
+
+export class BlockCache {
+  /** The heat at which a new block is offered to the JIT; 0 for never. */
+  threshold = 0;
+  /** Hears of each block that dies, or with null that all did. */
+  onDiscard: (block: Block | null) => void = () => {};
+  /** The instructions that the host may have to run, by record. */
+  readonly hosted: Map<number, Instruction> = new Map();
+
+  readonly #cpu: Cpu;
+  readonly #functions: FunctionTable;
+  readonly #pages: CodePages;
+  readonly #blocks = new Map<number, Block>();
+  #free = HEADER_SIZE;
+
+  constructor(cpu: Cpu, functions: FunctionTable) {
+    this.#cpu = cpu;
+    this.#functions = functions;
+    this.#pages = new CodePages(cpu.machine.memory.backing, (block) => this.discard(block));
+  }
+
+  byHandle(handle: number): Block | undefined {
+    return this.#blocks.get(handle);
+  }
+
+  /** Fetches as the CPU does, which may fill the TLB or fault. */
+  atRip(): Block | Fault {
+    const { rip, linearRip, mode, machine } = this.#cpu;
+    const physical = rip > mode.codeLimit && mode.bits !== 64
+      ? BEYOND_CODE
+      : this.#fetch(linearRip);
+    if (physical instanceof Fault) return physical;
+    const pointer = machine.memory.pointer(physical);
+    return this.known(rip, mode, pointer) ??
+      this.#decode(new Block(rip, linearRip, physical, pointer, mode));
+  }
+
+  /** The block that was decoded from a pointer, if there is one. */
+  known(rip: number, mode: Mode, pointer: number): Block | undefined {
+    const { i32 } = this.#cpu.arena;
+    for (let at = i32[bucketOf(rip) >> 2]; at !== 0; at = i32[(HEADER.next + at) >> 2]) {
+      const block = this.#blocks.get(at)!;
+      if (block.rip === rip && block.mode === mode && block.pointer === pointer) return block;
+    }
+  }
+
+  /** Fetches the page after a block's first, and gives the pointer to it. */
+  fetchSecondPage({ linear, mode }: Block): number | Fault {
+    const next = (pageOf(linear) + 1) * PAGE_SIZE;
+    const physical = this.#fetch(mode.bits === 64 ? next : next >>> 0);
+    return physical instanceof Fault ? physical : this.#cpu.machine.memory.pointer(physical);
+  }
+
+  /** Its records stay readable, since the current instruction may be one of them. */
+  discard(block: Block): void {
+    const { i32 } = this.#cpu.arena;
+    block.alive = false;
+    let link = bucketOf(block.rip);
+    while (i32[link >> 2] !== block.handle) link = HEADER.next + i32[link >> 2];
+    i32[link >> 2] = i32[(HEADER.next + block.handle) >> 2];
+    this.#blocks.delete(block.handle);
+    this.onDiscard(block);
+    this.#cpu.clock.shorten();
+  }
+
+  /** Discards the blocks that hold the address of any of some traps. */
+  discardAt(traps: readonly Trap[]): void {
+    for (const space of ["linear", "physical"] as const) {
+      const addresses = traps.filter((trap) => trap.space === space).map(({ address }) => address);
+      this.#pages.discardAt(space, addresses);
+    }
+  }
+
+  #fetch(linear: Linear): number | Fault {
+    return isCanonical(linear) ? this.#cpu.mmu.fetch(linear, this.#cpu.mode.user) : BEYOND_CODE;
+  }
+
+  #decode(block: Block): Block | Fault {
+    const { arena, traps } = this.#cpu;
+    const { mode, pointer } = block;
+    const inSegment = mode.bits === 64 ? Infinity : mode.codeLimit + 1 - block.rip;
+    const inPage = PAGE_SIZE - (pointer & 0xfff);
+    const end = pointer + Math.min(inPage, inSegment);
+    const instructions: Instruction[] = [];
+    for (let rip = block.rip; instructions.length < LONGEST_BLOCK;) {
+      const trapped = traps.any &&
+        traps.has(block.linear + block.length, block.physical + block.length);
+      if (trapped && block.length > 0) break;
+      block.trapped ||= trapped;
+      const instruction = decode(arena.u8, pointer + block.length, end, rip, mode.bits);
+      if (!instruction) break;
+      instructions.push(instruction);
+      block.length += instruction.length;
+      rip = instruction.next;
+      const form = formOf(instruction, mode);
+      if (!form || form.transfer) break;
+    }
+    if (instructions.length === 0) {
+      const second = inSegment > inPage ? this.fetchSecondPage(block) : BEYOND_CODE;
+      if (second instanceof Fault) return second;
+      block.secondPage = second;
+      const instruction = block.decodeCrossing(arena.u8, inSegment);
+      if (!instruction) return BEYOND_CODE;
+      instructions.push(instruction);
+      block.length = instruction.length;
+    }
+    this.#install(block, instructions);
+    return block;
+  }
+
+  #install(block: Block, instructions: Instruction[]): void {
+    if (this.#free > LAST_HANDLE || this.#functions.size > MOST_FUNCTIONS) this.#clear();
+    const { arena } = this.#cpu;
+    const { i32, u8 } = arena;
+    const handle = block.handle = this.#free;
+    block.count = instructions.length;
+    const keyPointer = codeKeyPointer(pageOf(block.linear), block.mode.user);
+    u8.fill(0, BLOCKS + handle, BLOCKS + handle + HEADER_SIZE);
+    arena.setSigned(HEADER.rip + handle, block.rip);
+    u8.copyWithin(HEADER.key + handle, keyPointer, keyPointer + 8);
+    i32[(HEADER.mode + handle) >> 2] = block.mode.id;
+    i32[(HEADER.keyPointer + handle) >> 2] = keyPointer;
+    i32[(HEADER.function + handle) >> 2] = SLOT.enter;
+    i32[(HEADER.threshold + handle) >> 2] = this.threshold;
+    i32[(HEADER.next + handle) >> 2] = i32[bucketOf(block.rip) >> 2];
+    i32[bucketOf(block.rip) >> 2] = handle;
+    this.#free += HEADER_SIZE;
+
+    if (block.trapped) this.#append(block, this.#functions.fixed("trap"), block.rip);
+    if (block.secondPage) {
+      const record = this.#append(block, this.#functions.fixed("cross"), block.rip);
+      const second = codeKeyPointer(pageOf(block.linear) + 1, block.mode.user);
+      u8.copyWithin(RECORD.displacement + record, second, second + 8);
+      i32[(RECORD.immediate + record) >> 2] = second;
+    }
+    for (const instruction of instructions) this.#appendInstruction(block, instruction);
+    block.endWith(instructions.at(-1)!);
+    if (block.end === "next") this.#append(block, this.#functions.fixed("end"), block.next);
+    this.#blocks.set(handle, block);
+    this.#pages.add(block);
+  }
+
+  #append(block: Block, handler: number, address: number): number {
+    const { arena } = this.#cpu;
+    const record = this.#free;
+    this.#free += RECORD_SIZE;
+    arena.i32[(RECORD.handler + record) >> 2] = handler;
+    arena.i32[(RECORD.block + record) >> 2] = block.handle;
+    arena.setSigned(RECORD.address + record, address);
+    return record;
+  }
+
+  #appendInstruction(block: Block, instruction: Instruction): void {
+    const form = formOf(instruction, block.mode);
+    const handler = form ? this.#functions.handler(form.module) : this.#functions.fixed("execute");
+    const record = this.#append(block, handler, instruction.address);
+    const { execute, assist } = instruction.definition;
+    if (execute || assist) this.hosted.set(record, instruction);
+    if (!form) return;
+    const { u8 } = this.#cpu.arena;
+    u8[RECORD.reg + record] = instruction.offsetOf("reg");
+    u8[RECORD.rm + record] = instruction.offsetOf("rm");
+    u8[RECORD.base + record] = 8 * instruction.base;
+    u8[RECORD.index + record] = 8 * instruction.index;
+    u8[RECORD.scale + record] = instruction.scale;
+    u8[RECORD.length + record] = instruction.length;
+    u8[RECORD.stack + record] = instruction.segment === SS ? ON_STACK : 0;
+    this.#setWord(RECORD.displacement + record, instruction.displacement);
+    this.#setWord(RECORD.immediate + record, instruction.immediate);
+  }
+
+  #setWord(pointer: number, value: Word): void {
+    const { arena } = this.#cpu;
+    if (typeof value === "number") arena.setSigned(pointer, value);
+    else arena.view.setBigInt64(pointer, value, true);
+  }
+
+  #clear(): void {
+    this.#cpu.arena.u8.fill(0, BLOCK_TABLE, BLOCKS);
+    this.#pages.clear();
+    this.#blocks.clear();
+    this.hosted.clear();
+    this.#functions.clear();
+    this.#free = HEADER_SIZE;
+    this.onDiscard(null);
+  }
+}

@@ -1,0 +1,105 @@
+/** Which bytes of memory have been decoded, so that a write through any alias discards the code. */
+
+import { pageOf } from "../../memory/address.ts";
+import { type Backing, HOLDS_CODE } from "../../memory/backing.ts";
+import type { Block } from "./block.ts";
+
+/**
+ * Stores to the rest of a code page are slow. After so many, its code is dropped in case the page
+ * is only data now. If the code comes back, the page gets four times the patience.
+ */
+const PATIENCE = 512;
+
+interface CodePage {
+  blocks: Block[];
+  /** A bit for each byte that a block may cover. */
+  readonly covered: Uint8Array;
+  otherWrites: number;
+  /** The numbers of the pages in which its blocks begin. */
+  readonly linear: number[];
+  readonly physical: number[];
+}
+
+function overlaps(block: Block, start: number, end: number): boolean {
+  const { pointer, firstLength, secondPage, length } = block;
+  return (pointer < end && pointer + firstLength > start) ||
+    (secondPage !== 0 && secondPage < end && secondPage + length - firstLength > start);
+}
+
+export class CodePages {
+  readonly #backing: Backing;
+  readonly #discard: (block: Block) => void;
+  /** Both by pointer / 4096. */
+  readonly #pages = new Map<number, CodePage>();
+  readonly #patience = new Map<number, number>();
+
+  constructor(backing: Backing, discard: (block: Block) => void) {
+    this.#backing = backing;
+    this.#discard = discard;
+    backing.onCodeWrite = (pointer, length) => this.#beforeWrite(pointer, length);
+  }
+
+  add(block: Block): void {
+    this.#cover(block, block.pointer, block.firstLength);
+    if (block.secondPage) this.#cover(block, block.secondPage, block.length - block.firstLength);
+  }
+
+  /** Discards the blocks that hold any of some addresses. */
+  discardAt(space: "linear" | "physical", addresses: readonly number[]): void {
+    const byPage = Map.groupBy(addresses, pageOf);
+    for (const page of byPage.size > 0 ? this.#pages.values() : []) {
+      const near = page[space].flatMap((number) => byPage.get(number) ?? []);
+      const holds = (block: Block) =>
+        near.some((address) => address >= block[space] && address < block[space] + block.length);
+      if (near.length > 0) this.#filter(page, holds);
+    }
+  }
+
+  clear(): void {
+    for (const number of this.#pages.keys()) this.#release(number);
+  }
+
+  #cover(block: Block, pointer: number, length: number): void {
+    let page = this.#pages.get(pointer >>> 12);
+    if (!page) {
+      page = { blocks: [], covered: new Uint8Array(512), otherWrites: 0, linear: [], physical: [] };
+      this.#pages.set(pointer >>> 12, page);
+      this.#backing.guard(pointer, HOLDS_CODE);
+    }
+    page.blocks.push(block);
+    if (!page.linear.includes(pageOf(block.linear))) page.linear.push(pageOf(block.linear));
+    if (!page.physical.includes(pageOf(block.physical))) page.physical.push(pageOf(block.physical));
+    for (let i = pointer & 0xfff, end = i + length; i < end; i++) {
+      page.covered[i >> 3] |= 1 << (i & 7);
+    }
+  }
+
+  #beforeWrite(pointer: number, length: number): void {
+    const number = pointer >>> 12;
+    const page = this.#pages.get(number);
+    if (!page) return;
+    let hit = 0;
+    for (let i = pointer & 0xfff, end = i + length; i < end; i++) {
+      hit |= page.covered[i >> 3] & (1 << (i & 7));
+      page.covered[i >> 3] &= ~(1 << (i & 7));
+    }
+    if (hit) this.#filter(page, (block) => overlaps(block, pointer, pointer + length));
+    else if (
+      ++page.otherWrites >= PATIENCE && page.otherWrites >= (this.#patience.get(number) ?? 0)
+    ) {
+      this.#patience.set(number, 4 * page.otherWrites);
+      this.#filter(page, () => true);
+    }
+    if (page.blocks.length === 0) this.#release(number);
+  }
+
+  #filter(page: CodePage, discards: (block: Block) => boolean): void {
+    for (const block of page.blocks) if (block.alive && discards(block)) this.#discard(block);
+    page.blocks = page.blocks.filter((block) => block.alive);
+  }
+
+  #release(number: number): void {
+    this.#pages.delete(number);
+    this.#backing.unguard(number * 0x1000, HOLDS_CODE);
+  }
+}

@@ -1,0 +1,155 @@
+/** Runs generated code for a budget of steps, and is the host that it calls. */
+
+import { BOUNCE } from "../../memory/arena.ts";
+import type { Cpu, Engine } from "../cpu.ts";
+import { Fault } from "../fault.ts";
+import { Jit } from "../jit/jit.ts";
+import { RF } from "../registers.ts";
+import { raise } from "../system/events.ts";
+import { NewTaskFault } from "../system/task.ts";
+import type { GeneratedFunction } from "../wasm/module.ts";
+import { BlockCache } from "./block_cache.ts";
+import { type HOST, RECORD } from "./format.ts";
+import { FunctionTable } from "./function_table.ts";
+import { FAULTS } from "./handler_emitter.ts";
+import { runtimeModule } from "./runtime.ts";
+
+export class Runner {
+  readonly blocks: BlockCache;
+  readonly #cpu: Cpu;
+  readonly #jit: Jit | undefined;
+  readonly #dispatch: GeneratedFunction;
+  readonly #flags: GeneratedFunction;
+  /** Why generated code returned early, if an instruction faulted. */
+  #fault: Fault | null = null;
+  /** The count at which the traps have already had their say. */
+  #trapsAskedAt = -1;
+
+  constructor(cpu: Cpu, engine: Engine) {
+    this.#cpu = cpu;
+    const host: Record<keyof typeof HOST, (a: number, b: number, c: number) => number | void> = {
+      find: () => this.#find(),
+      compile: (handle) => this.#jit?.compile(handle),
+      access: (record, address, request) => this.#access(record, address, request),
+      commit: () => cpu.mmu.commit(BOUNCE),
+      raise: (record, fault) => (this.#standAt(record), this.#fail(FAULTS[fault])),
+      execute: (record) => this.#execute(record),
+      assist: (record) => {
+        const instruction = this.blocks.hosted.get(record)!;
+        instruction.definition.assist!(cpu, instruction);
+      },
+      trap: (record) => (this.#standAt(record), +!this.#stopsAtTrap()),
+      cross: (record) => this.#cross(record),
+    };
+    const functions = new FunctionTable(cpu.arena.memory, host);
+    this.blocks = new BlockCache(cpu, functions);
+    if (engine !== "interpreter") {
+      this.#jit = new Jit(cpu, this.blocks, functions, engine === "eager-jit");
+    }
+    this.#dispatch = functions.get(functions.fixed("dispatch"));
+    this.#flags = functions.link(runtimeModule("flags"));
+  }
+
+  /** The six status flags, as in RFLAGS. */
+  statusFlags(): number {
+    return this.#flags(0);
+  }
+
+  run(steps: number): void {
+    const cpu = this.#cpu;
+    const changes = cpu.traps.takeChanges();
+    if (changes) this.blocks.discardAt(changes);
+    const fault = cpu.debug.watchesEachStep
+      ? this.#watchedStep()
+      : this.#enter(cpu.needsAttention ? 1 : steps);
+    if (!fault) return;
+    raise(cpu, fault);
+    cpu.clock.advance(1);
+  }
+
+  #enter(steps: number): Fault | null {
+    const { clock } = this.#cpu;
+    this.#fault = null;
+    this.#trapsAskedAt = -1;
+    clock.budget = steps;
+    try {
+      this.#dispatch(0);
+    } finally {
+      clock.budget = 0;
+    }
+    return this.#fault;
+  }
+
+  /** One instruction under the eyes of the guest's own debug registers. */
+  #watchedStep(): Fault | null {
+    const cpu = this.#cpu;
+    const { debug, clock } = cpu;
+    const before = clock.instructions;
+    let fault = debug.beginStep();
+    // RF lasts until an instruction completes. Clearing it first lets `iret` set it again.
+    const resume = cpu.controlFlags & RF;
+    cpu.controlFlags ^= resume;
+    fault ??= this.#enter(1);
+    if (clock.instructions === before) cpu.controlFlags |= resume;
+    if (fault || clock.instructions > before) debug.endStep(!fault);
+    return fault;
+  }
+
+  #fail(fault: Fault): number {
+    this.#fault = fault;
+    return 0;
+  }
+
+  #standAt(record: number): void {
+    this.#cpu.rip = this.#cpu.arena.getSigned(RECORD.address + record);
+  }
+
+  #stopsAtTrap(): boolean {
+    const { traps, clock } = this.#cpu;
+    if (!traps.any || this.#trapsAskedAt === clock.instructions) return false;
+    this.#trapsAskedAt = clock.instructions;
+    return traps.stopsHere();
+  }
+
+  /** Traps come before the fetch, which may change the TLB and set accessed bits. */
+  #find(): number {
+    if (this.#stopsAtTrap()) return 0;
+    const block = this.blocks.atRip();
+    return block instanceof Fault ? this.#fail(block) : block.handle;
+  }
+
+  #cross(record: number): number {
+    this.#standAt(record);
+    const block = this.blocks.byHandle(this.#cpu.arena.i32[(RECORD.block + record) >> 2])!;
+    const second = this.blocks.fetchSecondPage(block);
+    if (second instanceof Fault) return this.#fail(second);
+    if (second === block.secondPage) return 1;
+    this.blocks.discard(block);
+    return 2;
+  }
+
+  #access(record: number, address: number, request: number): number {
+    const { mmu, privilege } = this.#cpu;
+    this.#standAt(record);
+    return mmu.tryAccess(address, request >> 8, request & 0xff | privilege) ||
+      this.#fail(mmu.fault);
+  }
+
+  #execute(record: number): number {
+    const cpu = this.#cpu;
+    const instruction = this.blocks.hosted.get(record)!;
+    cpu.rip = instruction.next;
+    cpu.hostInstruction = instruction;
+    try {
+      instruction.definition.execute!(cpu, instruction);
+      for (const hook of cpu.hooks.executed) hook(instruction);
+      return 1;
+    } catch (error) {
+      if (!(error instanceof NewTaskFault)) cpu.rip = instruction.address;
+      if (error instanceof Fault) return this.#fail(error);
+      throw error;
+    } finally {
+      cpu.hostInstruction = null;
+    }
+  }
+}

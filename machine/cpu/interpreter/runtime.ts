@@ -1,0 +1,114 @@
+/** The generated functions that join records and blocks together. */
+
+import { allFlags, STORED_FLAGS } from "../flags.ts";
+import { BUDGET, MODE, RIP } from "../layout.ts";
+import { Code } from "../wasm/code.ts";
+import { type I32, i32 } from "../wasm/expr.ts";
+import { at, load32, load64 } from "../wasm/memory.ts";
+import { compile } from "../wasm/module.ts";
+import {
+  firstInBucket,
+  HEADER,
+  HEADER_SIZE,
+  HOST,
+  mismatches,
+  RECORD,
+  RECORD_SIZE,
+  SLOT,
+} from "./format.ts";
+
+/** Leaves for the handler of a record. */
+export function runRecord(code: Code, record: I32): void {
+  code.tailCall(load32(at(RECORD.handler, record)), record);
+}
+
+/** Leaves for whatever code lies at RIP. */
+export function dispatch(code: Code): void {
+  code.tailCall(i32(SLOT.dispatch), i32(0));
+}
+
+/** Counts a step, and returns to the host if it was the last, after `beforeReturn`. */
+export function retire(code: Code, beforeReturn?: () => void): void {
+  const budget = code.temporary(load32(at(BUDGET)).sub(1));
+  code.store(at(BUDGET), budget);
+  code.if(budget.isZero(), () => {
+    beforeReturn?.();
+    code.return();
+  }, "unlikely");
+}
+
+/** Runs the instruction in TypeScript, which leaves RIP wherever it should be. */
+export function executeOnHost(code: Code): void {
+  code.if(code.call(HOST.execute, code.parameter).isZero(), () => code.return());
+  retire(code);
+  dispatch(code);
+}
+
+function interpret(code: Code, block: I32): void {
+  const heat = code.temporary(load32(at(HEADER.heat, block)).add(1));
+  code.store(at(HEADER.heat, block), heat);
+  code.if(heat.eq(load32(at(HEADER.threshold, block))), () => {
+    code.call(HOST.compile, block);
+    code.tailCall(load32(at(HEADER.function, block)), block);
+  }, "unlikely");
+  runRecord(code, block.add(HEADER_SIZE));
+}
+
+const FUNCTIONS: Record<keyof typeof SLOT | "flags", (code: Code) => void> = {
+  dispatch(code) {
+    const rip = code.temporary(load64(at(RIP)));
+    const block = code.temporary(firstInBucket(rip));
+    const found = code.block();
+    const search = code.loop();
+    code.brIf(found, mismatches(block, rip, load32(at(MODE))).isZero(), "likely");
+    code.set(block, load32(at(HEADER.next, block)));
+    code.brIf(search, block);
+    code.end();
+    code.set(block, code.call(HOST.find));
+    code.if(block.isZero(), () => code.return());
+    code.end();
+    const target = code.temporary(load32(at(HEADER.function, block)));
+    code.if(target.ne(SLOT.enter), () => code.tailCall(target, block));
+    interpret(code, block);
+  },
+  enter: (code) => interpret(code, code.parameter),
+  /** Follows the last instruction of a block that ends with no branch. */
+  end(code) {
+    code.store(at(RIP), load64(at(RECORD.address, code.parameter)));
+    dispatch(code);
+  },
+  execute: executeOnHost,
+  /** Precedes an instruction that has a breakpoint. */
+  trap(code) {
+    code.if(code.call(HOST.trap, code.parameter).isZero(), () => code.return());
+    runRecord(code, code.parameter.add(RECORD_SIZE));
+  },
+  /** Precedes an instruction that ends in another page, and has that page's key. */
+  cross(code) {
+    code.if(secondPageDiffers(code.parameter), () => {
+      const verdict = code.call(HOST.cross, code.parameter);
+      code.if(verdict.isZero(), () => code.return());
+      code.if(verdict.eq(2), () => dispatch(code));
+    });
+    runRecord(code, code.parameter.add(RECORD_SIZE));
+  },
+  flags: (code) => code.return(allFlags(STORED_FLAGS)),
+};
+
+/** A `cross` record holds the key as its displacement, and the key's pointer as its immediate. */
+export function secondPageDiffers(record: I32): I32 {
+  const key = load64(at(0, load32(at(RECORD.immediate, record))));
+  return key.ne(load64(at(RECORD.displacement, record)));
+}
+
+const modules = new Map<string, WebAssembly.Module>();
+
+export function runtimeModule(name: keyof typeof FUNCTIONS): WebAssembly.Module {
+  let module = modules.get(name);
+  if (!module) {
+    const code = new Code();
+    FUNCTIONS[name](code);
+    modules.set(name, module = compile(code));
+  }
+  return module;
+}

@@ -1,0 +1,226 @@
+/**
+ * Generates the function of a region. It takes the block to enter at, and leaves by a tail call.
+ *
+ * The budget is checked only on entry and on backward edges, against the size of the whole region.
+ * The interpreter takes the last few steps before a deadline, so both tiers stop at the same count.
+ */
+
+import { pageOf } from "../../memory/address.ts";
+import { codeKeyPointer } from "../../memory/inline_tlb.ts";
+import type { Transfer } from "../emitter.ts";
+import {
+  firstInBucket,
+  HEADER,
+  HEADER_SIZE,
+  mismatches,
+  RECORD_SIZE,
+} from "../interpreter/format.ts";
+import { dispatch, runRecord, secondPageDiffers } from "../interpreter/runtime.ts";
+import { BUDGET, RIP } from "../layout.ts";
+import { RSP } from "../registers.ts";
+import { Code, type Label } from "../wasm/code.ts";
+import { type I32, i32, type I64, i64 } from "../wasm/expr.ts";
+import { at, load32, load64 } from "../wasm/memory.ts";
+import { CachedState, Homes } from "./cached_state.ts";
+import type { Edge, Node } from "./graph.ts";
+import { analyse, type LiveNode } from "./liveness.ts";
+import { EXIT_STEPS_SHIFT, RegionEmitter, sideExit } from "./region_emitter.ts";
+import type { Schedule } from "./schedule.ts";
+
+/** `size` counts the region's instructions, and `slot` is where its function will be. */
+export function generateRegion(
+  plan: Schedule,
+  size: number,
+  slot: number,
+  bytes: Uint8Array,
+): Code {
+  const generator = new RegionGenerator(plan, size, bytes);
+  generator.generate(slot);
+  return generator.code;
+}
+
+class RegionGenerator {
+  readonly code: Code;
+  readonly #plan: Schedule;
+  readonly #homes: Homes;
+  readonly #hasBudget: I32;
+  readonly #nodes: Map<Node, LiveNode>;
+  /** The number of the case to go to, and the RIP to leave for. */
+  readonly #case: I32;
+  readonly #rip: I64;
+  readonly #labels = new Map<Node, Label>();
+  readonly #incoming = new Map<Node, CachedState[]>();
+  #exit: Label = 0;
+  #lookUp: Label = 0;
+  #switch: Label = 0;
+  #loop: Label = 0;
+
+  constructor(plan: Schedule, size: number, bytes: Uint8Array) {
+    this.code = new Code(64 * size + 512);
+    this.#plan = plan;
+    this.#homes = new Homes(this.code);
+    this.#hasBudget = this.#homes.budget.gt(size);
+    this.#nodes = analyse(plan, bytes);
+    this.#case = this.code.local("i32");
+    this.#rip = this.code.local("i64");
+  }
+
+  generate(slot: number): void {
+    const { code } = this;
+    const { budget } = this.#homes;
+    const { order, loops, cases } = this.#plan;
+    const block = code.parameter;
+    code.set(budget, load32(at(BUDGET)));
+    code.if(this.#hasBudget.isZero(), () => runRecord(code, block.add(HEADER_SIZE)), "unlikely");
+    code.set(this.#case, load32(at(HEADER.entry, block)));
+
+    this.#exit = code.block(true);
+    this.#switch = code.loop();
+    this.#lookUp = code.block();
+    const inLoops = new Set([...loops.values()].flatMap((body) => body.slice(1)));
+    const outer = order.filter((node) => !inLoops.has(node));
+    this.#openLabels(outer);
+    code.brTable(this.#case, cases.map((node) => this.#labels.get(node)!));
+    for (const node of outer) {
+      const state = this.#arriveAt(node);
+      if (loops.has(node)) this.#emitLoop(loops.get(node)!, state);
+      else this.#emitNode(node, state);
+    }
+    code.end();
+
+    code.set(block, firstInBucket(this.#rip));
+    code.if(mismatches(block, this.#rip, i32(order[0].block.mode.id)), () => {
+      code.store(at(BUDGET), budget);
+      code.store(at(RIP), this.#rip);
+      dispatch(code);
+    }, "unlikely");
+    const target = code.temporary(load32(at(HEADER.function, block)));
+    code.set(this.#case, load32(at(HEADER.entry, block)));
+    code.brIf(this.#switch, target.eq(slot).and(this.#hasBudget));
+    code.store(at(BUDGET), budget);
+    code.tailCall(target, block);
+    code.end();
+    code.unreachable();
+
+    code.endInto(block);
+    code.store(at(BUDGET), budget.sub(block.shr(EXIT_STEPS_SHIFT)));
+    runRecord(code, code.temporary(block.and((1 << EXIT_STEPS_SHIFT) - 1).shl(3)));
+  }
+
+  /** Whether a node has one way in, and so takes over the state as it is. */
+  #inherits(node: Node): boolean {
+    const { predecessors, cases, loops } = this.#plan;
+    return predecessors.get(node)!.length === 1 && !loops.has(node) && !cases.includes(node);
+  }
+
+  #follows(node: Node, previous: Node): boolean {
+    return this.#plan.position.get(node) === this.#plan.position.get(previous)! + 1;
+  }
+
+  #openLabels(nodes: readonly Node[]): void {
+    for (const node of nodes.toReversed()) this.#labels.set(node, this.code.block());
+  }
+
+  #arriveAt(node: Node): CachedState {
+    this.code.end();
+    const homes = this.#homes;
+    const states = this.#plan.cases.includes(node)
+      ? [new CachedState(homes)]
+      : this.#incoming.get(node)!;
+    const state = this.#inherits(node) ? states[0] : CachedState.join(homes, states);
+    if (!state.pages.includes(pageKey(node))) state.pages = [...state.pages, pageKey(node)];
+    return state;
+  }
+
+  #emitLoop([header, ...rest]: readonly Node[], state: CachedState): void {
+    // Loading more than the loop reads costs nothing once it is optimised.
+    state.get(RSP);
+    for (const node of [header, ...rest]) {
+      for (const { reg, rm, base, index } of this.#nodes.get(node)!.instructions) {
+        for (const register of [reg, rm, base, index]) state.get(register);
+      }
+    }
+    this.#loop = this.code.loop();
+    this.#openLabels(rest);
+    this.#emitNode(header, state.enterLoop());
+    for (const node of rest) this.#emitNode(node, this.#arriveAt(node));
+    this.code.end();
+  }
+
+  #emitNode(node: Node, state: CachedState): void {
+    const { block } = node;
+    const { instructions, live } = this.#nodes.get(node)!;
+    if (block.secondPage) {
+      const cross = block.record(0) - RECORD_SIZE;
+      sideExit(state, this.#exit, cross, secondPageDiffers(i32(cross)));
+    }
+    let transfer: Transfer | undefined;
+    for (const [n, instruction] of instructions.entries()) {
+      const { emit } = instruction.definition;
+      if (!emit) return sideExit(state, this.#exit, block.record(n), i32(1));
+      this.code.releaseTemporaries();
+      const cx = new RegionEmitter(state, this.#exit, block, block.record(n), instruction);
+      emit(cx);
+      transfer = cx.finish(live[n + 1]);
+    }
+    if (transfer?.kind === "computed") this.#emitComputed(node, state, transfer.target);
+    else if (transfer?.condition) this.#emitConditional(node, state, transfer.condition);
+    else this.#emitEdge(node, node.edges[0], state, true);
+  }
+
+  #emitComputed(node: Node, state: CachedState, target: I64): void {
+    const [likely] = node.edges;
+    if (!likely?.node) return this.#leave(state, target);
+    this.code.if(target.ne(likely.rip), () => this.#leave(state.copy(), target), "unlikely");
+    this.#emitEdge(node, likely, state, true);
+  }
+
+  #emitConditional(node: Node, state: CachedState, condition: I32): void {
+    let [taken, other] = node.edges;
+    if (!other.node || (taken.node && this.#follows(taken.node, node))) {
+      [taken, other, condition] = [other, taken, condition.isZero()];
+    }
+    if (!node.edges.some((edge) => edge.node && this.#inherits(edge.node))) state.settle();
+    // Each edge must be generated even if it can never be taken, for its target expects a state.
+    if (condition.kind === "constant") condition = this.code.temporary(condition);
+    const hint = !taken.node && other.node ? "unlikely" : undefined;
+    this.code.if(condition, () => this.#emitEdge(node, taken, state.copy(), false), hint);
+    this.#emitEdge(node, other, state, true);
+  }
+
+  #emitEdge(from: Node, { rip, node }: Edge, state: CachedState, mayFallThrough: boolean): void {
+    if (!node) return this.#leave(state, i64(rip));
+    const { code } = this;
+    const { position, loops, cases } = this.#plan;
+    if (!state.pages.includes(pageKey(node))) {
+      const { handle, linear, mode } = node.block;
+      const moved = load64(at(codeKeyPointer(pageOf(linear), mode.user))).ne(
+        load64(at(HEADER.key + handle)),
+      );
+      code.if(moved, () => this.#leave(state.copy(), i64(rip)), "unlikely");
+    }
+    if (!this.#inherits(node)) {
+      state.settle();
+      if (this.#nodes.get(node)!.live[0]) state.writeFlags();
+    }
+    if (position.get(node)! > position.get(from)!) {
+      this.#incoming.set(node, [...this.#incoming.get(node) ?? [], state]);
+      if (!mayFallThrough || !this.#follows(node, from)) code.br(this.#labels.get(node)!);
+      return;
+    }
+    if (!loops.has(node)) code.set(this.#case, i32(cases.indexOf(node)));
+    code.brIf(loops.has(node) ? this.#loop : this.#switch, this.#hasBudget, "likely");
+    this.#leave(state, i64(rip));
+  }
+
+  #leave(state: CachedState, rip: I64): void {
+    state.settle();
+    state.writeFlags();
+    this.code.set(this.#rip, rip);
+    this.code.br(this.#lookUp);
+  }
+}
+
+function pageKey({ block }: Node): number {
+  return pageOf(block.linear);
+}

@@ -1,0 +1,147 @@
+/**
+ * Turns an instruction's description into part of a region. A region never calls the host: where
+ * anything is out of the ordinary it takes a side exit, and the interpreter does that instruction.
+ */
+
+import { ADDEND } from "../../memory/inline_tlb.ts";
+import type { Instruction } from "../decode/instruction.ts";
+import { Emitter, type Field, OPERAND_SEGMENT, type Transfer, type WideField } from "../emitter.ts";
+import type { LazyFlags } from "../flags.ts";
+import type { Block } from "../interpreter/block.ts";
+import { SS } from "../registers.ts";
+import { slotOffset, tagAt, tagFor } from "../tlb_check.ts";
+import type { Label } from "../wasm/code.ts";
+import { type Expr, type I32, i32, type I64, i64, select } from "../wasm/expr.ts";
+import { at, load32, type Place } from "../wasm/memory.ts";
+import type { CachedState } from "./cached_state.ts";
+import { StackWindow } from "./stack_window.ts";
+
+const WINDOWS = 3;
+
+/** A side exit yields a record, in units of 8 bytes, and above that the steps not yet charged. */
+export const EXIT_STEPS_SHIFT = 23;
+
+/** Hands over to the interpreter at a record, if a condition holds. */
+export function sideExit(state: CachedState, exit: Label, record: number, condition: I32): void {
+  if (condition.constant === 0) return;
+  state.writeRegisters();
+  state.writeFlags();
+  state.homes.code.brIf(
+    exit,
+    condition,
+    "unlikely",
+    i32(record >> 3 | state.steps << EXIT_STEPS_SHIFT),
+  );
+}
+
+export class RegionEmitter extends Emitter {
+  constructor(
+    readonly state: CachedState,
+    readonly exit: Label,
+    readonly block: Block,
+    readonly record: number,
+    instruction: Instruction,
+  ) {
+    super(state.homes.code, instruction, block.mode);
+  }
+
+  field(name: Field): I32 {
+    const { instruction } = this;
+    if (name === "reg" || name === "rm") return i32(instruction.offsetOf(name));
+    return i32(name === "scale" ? instruction.scale : 8 * instruction[name]);
+  }
+
+  wideField(name: WideField): I64 {
+    return i64(this.instruction[name]);
+  }
+
+  faultIf(condition: I32): void {
+    sideExit(this.state, this.exit, this.record, condition);
+  }
+
+  fallbackIf(condition: I32): void {
+    this.faultIf(condition);
+  }
+
+  assistIf(condition: I32): void {
+    this.faultIf(condition);
+  }
+
+  budget(): I32 {
+    return this.state.homes.budget.sub(this.state.steps);
+  }
+
+  stored(): void {}
+
+  /** Lets the instruction's writes take effect, and gives its branch in terms that outlive them. */
+  finish(flagsLive: boolean): Transfer | undefined {
+    const { state, transfer, registerWrites } = this;
+    const flags = flagsLive && this.flags.result;
+    if (
+      transfer?.condition && transfer.condition.kind !== "constant" &&
+      (flags || registerWrites.length > 0)
+    ) {
+      transfer.condition = this.code.temporary(transfer.condition);
+    }
+    if (flags) state.setFlags(flags);
+    for (const { offset, size, value, when } of registerWrites) {
+      const number = Number(offset.value) >> 3;
+      const shift = 8 * (Number(offset.value) & 1);
+      const mask = (size === 1 ? 0xff : 0xffff) << shift;
+      const whole = size >= 4 ? value : state.get(number).and(~mask).or(value.shl(shift));
+      state.set(number, when ? select(when, whole, state.get(number)) : whole);
+    }
+    this.commitState();
+    state.steps++;
+    return transfer;
+  }
+
+  protected codeLimit(): I64 {
+    return i64(this.mode.codeLimit);
+  }
+
+  protected flagsBefore(): LazyFlags {
+    return this.state.flags;
+  }
+
+  protected override isStable(local: Expr): boolean {
+    return !this.state.homes.includes(local);
+  }
+
+  protected readRegister(offset: I32, size: number): I64 {
+    const value = this.state.get(Number(offset.value) >> 3);
+    return (Number(offset.value) & 1 ? value.shr(8) : value).truncate(size);
+  }
+
+  protected translate(linear: I64, size: number, access: number, segment: number): Place {
+    const onStack = (segment === OPERAND_SEGMENT ? this.instruction.segment : segment) === SS;
+    if (onStack && linear.origin !== 0) return this.#throughWindow(linear, size, access);
+    const entry = at(this.mode.table, this.let(slotOffset(linear)));
+    this.faultIf(tagAt(entry, access).ne(tagFor(linear.add(size - 1))));
+    return at(0, this.let(linear.wrap().add(load32(at(entry.offset + ADDEND, entry.base)))));
+  }
+
+  #throughWindow(linear: I64, size: number, access: number): Place {
+    const { state, block } = this;
+    const { windows, homes } = state;
+    for (const window of windows) {
+      const place = window.cover(linear, size, access, block);
+      if (place) return place;
+    }
+    const pointer = windows.length < WINDOWS
+      ? homes.window(windows.length)
+      : windows.shift()!.pointer;
+    state.writeRegisters();
+    state.writeFlags();
+    const window = new StackWindow(
+      this.code,
+      this.mode.table,
+      linear,
+      pointer,
+      block,
+      (condition) => this.faultIf(condition),
+    );
+    windows.push(window);
+    return window.cover(linear, size, access, block)!;
+  }
+}

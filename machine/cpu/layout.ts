@@ -1,0 +1,55 @@
+/** Where generated code finds the CPU's state: byte offsets into the first page of the arena. */
+
+/** Sixteen 64-bit registers, then one that is always zero and stands for "no base or index". */
+export const GPR = 0;
+export const NO_REGISTER = 16;
+/** The operands and the recipe from which the six status flags follow: see flags.ts. */
+export const FLAGS_A = 0x88;
+export const FLAGS_B = 0x90;
+export const FLAGS_RECIPE = 0x98;
+/** RFLAGS without the status flags, 32 bits. */
+export const FLAGS_REST = 0xa0;
+export const CPL = 0xa4;
+/** Current only outside generated code and in the helpers that it calls. */
+export const RIP = 0xa8;
+/** See clock.ts: a 32-bit count and a double. */
+export const BUDGET = 0xb0;
+export const DEADLINE = 0xb8;
+/** The count of steps, as a double, at which `sti` or a load of SS holds interrupts off. */
+export const SHADOW = 0xc0;
+/** Not zero while an interrupt waits for IF. */
+export const INTERRUPT_LINE = 0xc8;
+/** The number of the current `Mode`, and its inline data TLB. */
+export const MODE = 0xcc;
+export const DATA_TLB = 0xd0;
+export const CR0 = 0xd4;
+export const CR4 = 0xd8;
+export const CS_LIMIT = 0xe0;
+
+/** Per segment register, four 64-bit fields: the base, and the offsets that an access may use. */
+export const SEGMENTS = 0x100;
+export const SEGMENT_SIZE = 32;
+export const SEGMENT_BASE = 0;
+export const SEGMENT_FIRST = 8;
+/** -1 where the segment allows no such access. */
+export const SEGMENT_LAST_READ = 16;
+export const SEGMENT_LAST_WRITE = 24;
+
+/** The floating-point and vector state, which is saved as one run of bytes. */
+export const FLOAT_STATE = 0x200;
+/** Sixteen registers of 16 bytes. */
+export const XMM = 0x200;
+/** The eight physical x87 registers, 16 bytes apart. MMn is the low 8 bytes of the nth. */
+export const X87 = 0x300;
+export const MXCSR = 0x380;
+/** 16 bits each. The tag word is abridged: bit n is set if physical register n is in use. */
+export const FCW = 0x384;
+export const FSW = 0x386;
+export const FTW = 0x388;
+export const FOP = 0x38a;
+export const FCS = 0x38c;
+export const FDS = 0x38e;
+/** 64 bits each. */
+export const FIP = 0x390;
+export const FDP = 0x398;
+export const FLOAT_STATE_END = 0x3a0;

@@ -1,0 +1,115 @@
+/** Which event comes next, and what follows when its delivery fails: double and triple faults. */
+
+import { fromLinear } from "../../memory/address.ts";
+import type { Cpu } from "../cpu.ts";
+import {
+  DB,
+  DE,
+  DOUBLE_FAULT,
+  exceptionName,
+  Fault,
+  GP,
+  hasErrorCode,
+  NMI,
+  PAGE_FAULT,
+  TS,
+} from "../fault.ts";
+import type { CpuEvent } from "../hooks.ts";
+import { CR0_PE, CS, IF, RF, RSP } from "../registers.ts";
+import { deliver } from "./delivery.ts";
+import { NewTaskFault } from "./task.ts";
+
+/** A fault that struck while an event was being delivered. */
+class DeliveryFault extends Fault {
+  constructor(fault: Fault, readonly during: CpuEvent) {
+    super(fault.vector, fault.reason, fault.errorCode, fault.address);
+  }
+}
+
+function isContributory(vector: number): boolean {
+  return vector === DE || (vector >= TS && vector <= GP);
+}
+
+function escalates(first: number, second: number): boolean {
+  return first === PAGE_FAULT
+    ? second === PAGE_FAULT || isContributory(second)
+    : isContributory(first) && isContributory(second);
+}
+
+/** Gives the fault that stopped the delivery, if one did. */
+function attempt(cpu: Cpu, event: CpuEvent, rflags: number): Fault | null {
+  const { hooks } = cpu;
+  for (const hook of hooks.delivering) hook(event);
+  const from = { rip: cpu.rip, rsp: cpu.arena.getSigned(8 * RSP), cs: cpu.segments[CS].selector };
+  try {
+    deliver(cpu, event, rflags);
+  } catch (error) {
+    if (!(error instanceof Fault)) throw error;
+    return error instanceof NewTaskFault && event.kind === "software"
+      ? error
+      : new DeliveryFault(error, event);
+  }
+  cpu.debug.cancelSingleStep();
+  for (const hook of hooks.delivered) hook(event, from);
+  return null;
+}
+
+/** Delivers an exception, and whatever that leads to. The caller counts the step. */
+export function raise(cpu: Cpu, first: Fault): void {
+  for (let fault: Fault | null = first; fault;) {
+    const during = fault instanceof DeliveryFault ? fault.during : null;
+    if (fault.vector === PAGE_FAULT) cpu.cr2 = fromLinear(fault.address);
+    for (const hook of cpu.hooks.fault) hook(fault, during);
+    if (during?.kind === "exception") {
+      if (during.vector === DOUBLE_FAULT) return cpu.machine.end({ kind: "triple-fault" });
+      if (escalates(during.vector, fault.vector)) {
+        const reason: string = `${fault} was raised while ${
+          exceptionName(during.vector)
+        } was being delivered`;
+        fault = new Fault(DOUBLE_FAULT, reason);
+        for (const hook of cpu.hooks.fault) hook(fault, during);
+      }
+    }
+    const vector: number = fault.vector;
+    const errorCode: number | null = hasErrorCode(vector) && cpu.cr0 & CR0_PE
+      ? fault.errorCode
+      : null;
+    // RF in the pushed flags keeps an instruction breakpoint from striking again on the retry.
+    const resumes = vector !== DB && vector !== DOUBLE_FAULT;
+    fault = attempt(cpu, { vector, kind: "exception", errorCode }, cpu.rflags | (resumes ? RF : 0));
+  }
+}
+
+/** `int n`, `int3` and `into`, with RIP at the next instruction. */
+export function softwareInterrupt(cpu: Cpu, vector: number): void {
+  const fault = attempt(cpu, { vector, kind: "software", errorCode: null }, cpu.rflags);
+  if (fault) throw fault;
+}
+
+/** `int1`, which skips the privilege check of the others. */
+export function debugTrap(cpu: Cpu): void {
+  const fault = attempt(cpu, { vector: DB, kind: "exception", errorCode: null }, cpu.rflags);
+  if (fault) throw fault;
+}
+
+function interrupt(cpu: Cpu, vector: number, kind: "nmi" | "interrupt"): void {
+  const fault = attempt(cpu, { vector, kind, errorCode: null }, cpu.rflags);
+  if (fault) raise(cpu, fault);
+}
+
+/** Between instructions: delivers a debug trap, an NMI or an interrupt, in that order. */
+export function takeEvent(cpu: Cpu): boolean {
+  const trap = cpu.debug.takeTrap();
+  if (trap) raise(cpu, trap);
+  else if (cpu.inShadow) return false;
+  else if (cpu.nmiPending && !cpu.nmiBlocked) {
+    cpu.nmiPending = false;
+    cpu.nmiBlocked = true;
+    interrupt(cpu, NMI, "nmi");
+  } else if (cpu.interruptLine && cpu.controlFlags & IF) {
+    interrupt(cpu, cpu.interruptController.acknowledge(), "interrupt");
+  } else return false;
+  cpu.halted = false;
+  cpu.clock.advance(1);
+  return true;
+}

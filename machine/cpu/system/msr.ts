@@ -1,0 +1,108 @@
+/** Model-specific registers. One that is not here or in the APIC raises #GP, as on hardware. */
+
+import { fromLinear, hex, isCanonical, toLinear } from "../../memory/address.ts";
+import { PHYSICAL_ADDRESS_BITS } from "../../memory/page_walk.ts";
+import type { Cpu } from "../cpu.ts";
+import { protection } from "../fault.ts";
+import { FS, GS } from "../registers.ts";
+import { writeEfer } from "./control.ts";
+
+export const TSC = 0x10;
+export const SYSENTER_CS = 0x174;
+export const SYSENTER_ESP = 0x175;
+export const SYSENTER_EIP = 0x176;
+export const EFER = 0xc0000080;
+export const STAR = 0xc0000081;
+export const LSTAR = 0xc0000082;
+export const CSTAR = 0xc0000083;
+export const FMASK = 0xc0000084;
+export const FS_BASE = 0xc0000100;
+export const GS_BASE = 0xc0000101;
+export const KERNEL_GS_BASE = 0xc0000102;
+export const TSC_AUX = 0xc0000103;
+
+/** A register that only holds a value. Without `accepts` it is read-only. */
+interface Plain {
+  initial?: bigint;
+  accepts?(value: bigint): boolean;
+}
+
+const any: Plain = { accepts: () => true };
+const address: Plain = { accepts: (value) => isCanonical(toLinear(value)) };
+const within = (bits: number): Plain => ({ accepts: (value) => value >> BigInt(bits) === 0n });
+
+const VARIABLE_MTRRS = 8;
+const FIXED_MTRRS = [0x250, 0x258, 0x259, 0x268, 0x269, 0x26a, 0x26b, 0x26c, 0x26d, 0x26e, 0x26f];
+/** No Meltdown, store bypass, MDS, page-size-change, TAA or MMIO flaw: nothing is speculative. */
+const NOT_VULNERABLE = 0xe179n;
+
+/** Memory types are kept but change nothing, since there is no cache. */
+const PLAIN = new Map<number, Plain>([
+  [0x17, {}], // IA32_PLATFORM_ID
+  [0x8b, any], // IA32_BIOS_SIGN_ID
+  [0xce, { initial: 10n << 8n }], // MSR_PLATFORM_INFO: 10 times 100 MHz
+  [0xfe, { initial: BigInt(0x500 | VARIABLE_MTRRS) }], // IA32_MTRRCAP
+  [0x10a, { initial: NOT_VULNERABLE }], // IA32_ARCH_CAPABILITIES
+  [SYSENTER_CS, any],
+  [SYSENTER_ESP, address],
+  [SYSENTER_EIP, address],
+  [0x1a0, { ...any, initial: 0x1801n }], // IA32_MISC_ENABLE: fast strings, no BTS, no PEBS
+  [0x1d9, within(0)], // IA32_DEBUGCTL
+  ...Array.from(
+    { length: 2 * VARIABLE_MTRRS },
+    (_, i): [number, Plain] => [0x200 + i, within(PHYSICAL_ADDRESS_BITS)],
+  ),
+  ...FIXED_MTRRS.map((index): [number, Plain] => [index, { ...any, initial: 0x0606060606060606n }]),
+  [0x277, { initial: 0x0007040600070406n, accepts: isValidPat }], // IA32_PAT
+  [0x2ff, { ...within(12), initial: 0xc06n }], // IA32_MTRR_DEF_TYPE
+  [STAR, any],
+  [LSTAR, address],
+  [CSTAR, address],
+  [FMASK, within(32)],
+  [FS_BASE, address],
+  [GS_BASE, address],
+  [KERNEL_GS_BASE, address],
+  [TSC_AUX, within(32)],
+]);
+
+function isValidPat(value: bigint): boolean {
+  return new Uint8Array(BigUint64Array.of(value).buffer).every((type) =>
+    type < 8 && type >> 1 !== 1
+  );
+}
+
+export function readMsr(cpu: Cpu, index: number): bigint {
+  // The counter runs at the clock's 1 GHz. What is stored for it is the guest's offset.
+  if (index === TSC) return BigInt.asUintN(64, BigInt(cpu.clock.now) + (cpu.msrs[TSC] ?? 0n));
+  if (index === EFER) return BigInt(cpu.efer);
+  if (index === FS_BASE || index === GS_BASE) {
+    return fromLinear(cpu.segments[index === FS_BASE ? FS : GS].base);
+  }
+  const plain = PLAIN.get(index);
+  const value = plain
+    ? cpu.msrs[index] ?? plain.initial ?? 0n
+    : cpu.interruptController.readMsr(index);
+  if (value === undefined) throw protection(`this CPU has no readable MSR ${hex(index)}`);
+  return value;
+}
+
+export function writeMsr(cpu: Cpu, index: number, value: bigint): void {
+  if (index === TSC) {
+    return void (cpu.msrs[TSC] = BigInt.asUintN(64, value - BigInt(cpu.clock.now)));
+  }
+  if (index === EFER) return writeEfer(cpu, value);
+  const plain = PLAIN.get(index);
+  if (!(plain ? plain.accepts?.(value) : cpu.interruptController.writeMsr(index, value))) {
+    throw protection(`this CPU has no MSR ${hex(index)} that takes ${hex(value)}`);
+  }
+  if (index === FS_BASE || index === GS_BASE) {
+    const segment = index === FS_BASE ? FS : GS;
+    cpu.setSegment(segment, { ...cpu.segments[segment], base: toLinear(value) });
+  } else if (plain) cpu.msrs[index] = value;
+}
+
+export function swapGs(cpu: Cpu): void {
+  const kernel = readMsr(cpu, KERNEL_GS_BASE);
+  cpu.msrs[KERNEL_GS_BASE] = readMsr(cpu, GS_BASE);
+  writeMsr(cpu, GS_BASE, kernel);
+}

@@ -1,0 +1,116 @@
+/** A stack that system code works on. RSP changes only at `commit`, so a fault leaves it alone. */
+
+import { fromLinear } from "../../memory/address.ts";
+import { AS_USER, ON_STACK, READ, WRITE } from "../../memory/mmu.ts";
+import type { Cpu } from "../cpu.ts";
+import { Fault, STACK_FAULT } from "../fault.ts";
+import { allows, loadAt, storeAt } from "../operands.ts";
+import { RSP, SS } from "../registers.ts";
+import { BIG, type Segment } from "./descriptor.ts";
+
+export class Stack {
+  /** `width` is how many bytes of RSP count; `errorCode` goes with a #SS. */
+  private constructor(
+    readonly cpu: Cpu,
+    readonly segment: Segment,
+    public top: number,
+    readonly width: number,
+    readonly privilege: number,
+    readonly errorCode: number,
+  ) {}
+
+  /** The running program's stack, as RSP or another register points into it. */
+  static current(cpu: Cpu, register = RSP, errorCode = 0): Stack {
+    const width = cpu.mode.stackSize;
+    const top = width === 8 ? cpu.arena.getSigned(8 * register) : cpu.getLow(register, width);
+    return new Stack(cpu, cpu.segments[SS], top, width, cpu.privilege, errorCode);
+  }
+
+  /** The stack of another ring, outside long mode. */
+  static inSegment(
+    cpu: Cpu,
+    segment: Segment,
+    top: number,
+    ring: number,
+    errorCode: number,
+  ): Stack {
+    const width = segment.attributes & BIG ? 4 : 2;
+    const stack = new Stack(cpu, segment, top, width, ring === 3 ? AS_USER : 0, errorCode);
+    stack.move(0);
+    return stack;
+  }
+
+  /** A 64-bit stack, which needs no segment. */
+  static long(cpu: Cpu, top: number, ring: number): Stack {
+    return new Stack(cpu, cpu.segments[SS], top, 8, ring === 3 ? AS_USER : 0, 0);
+  }
+
+  move(bytes: number): void {
+    const top = this.top + bytes;
+    this.top = this.width === 8 ? top : this.width === 4 ? top >>> 0 : top & 0xffff;
+  }
+
+  /** A pointer to the top of the stack. */
+  pointer(size: number, access: number): number {
+    let linear = this.top;
+    if (this.width !== 8) {
+      if (!allows(this.segment, linear, size, access)) {
+        throw new Fault(STACK_FAULT, "the stack has run out of its segment", this.errorCode);
+      }
+      linear = (linear + this.segment.base) >>> 0;
+    }
+    return this.cpu.mmu.access(linear, size, access | this.privilege | ON_STACK);
+  }
+
+  /** A number is signed if it fills 8 bytes. */
+  push(value: number | bigint, size: number): void {
+    const { cpu } = this;
+    this.move(-size);
+    const pointer = this.pointer(size, WRITE);
+    if (typeof value === "bigint") return storeAt(cpu, pointer, size, value);
+    if (size === 8) cpu.arena.setSigned(pointer, value);
+    else cpu.arena.set(pointer, size, value);
+    cpu.mmu.commit(pointer);
+  }
+
+  peek(size: number): bigint {
+    return loadAt(this.cpu, this.pointer(size, READ), size);
+  }
+
+  /** Pops an address: 8 bytes come as a `Linear`, and fewer unsigned. */
+  pop(size: number): number {
+    const pointer = this.#take(size);
+    return size === 8 ? this.cpu.arena.getSigned(pointer) : this.cpu.arena.get(pointer, size);
+  }
+
+  popExact(size: number): bigint {
+    return loadAt(this.cpu, this.#take(size), size);
+  }
+
+  /** Pops `size` bytes, and gives at most the low four. */
+  popLow(size: number): number {
+    return this.cpu.arena.get(this.#take(size), Math.min(size, 4));
+  }
+
+  popSelector(size: number): number {
+    return this.popLow(size) & 0xffff;
+  }
+
+  /** What RSP would hold after `commit`. */
+  registerValue(): bigint {
+    return this.width === 2
+      ? this.cpu.get(RSP) & ~0xffffn | BigInt(this.top)
+      : fromLinear(this.top);
+  }
+
+  commit(): void {
+    if (this.width === 8) this.cpu.arena.setSigned(8 * RSP, this.top);
+    else this.cpu.setLow(RSP, this.top, this.width);
+  }
+
+  #take(size: number): number {
+    const pointer = this.pointer(size, READ);
+    this.move(size);
+    return pointer;
+  }
+}

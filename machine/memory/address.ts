@@ -1,0 +1,34 @@
+/** Addresses as plain numbers, which keeps BigInt off the paths that run on every page fault. */
+
+/**
+ * A linear address, sign-extended from bit 63. Every canonical address is exact as a double. One
+ * that is not canonical may be rounded, but it stays non-canonical, and that is all the CPU needs.
+ */
+export type Linear = number;
+
+export const PAGE_SIZE = 4096;
+export const FOUR_GIB = 2 ** 32;
+
+export function toLinear(address: bigint): Linear {
+  return Number(BigInt.asIntN(64, address));
+}
+
+/** The unsigned 64-bit form of an address. */
+export function fromLinear(address: Linear): bigint {
+  return BigInt.asUintN(64, BigInt(address));
+}
+
+/** Whether bits 63 to 47 are all alike. */
+export function isCanonical(address: Linear): boolean {
+  return address >= -(2 ** 47) && address < 2 ** 47;
+}
+
+/** The number of the 4 KiB page that holds an address; negative in the higher half. */
+export function pageOf(address: number): number {
+  return Math.floor(address / PAGE_SIZE);
+}
+
+/** An address or other unsigned value as `0x…`. */
+export function hex(value: number | bigint): string {
+  return `0x${BigInt.asUintN(64, BigInt(value)).toString(16)}`;
+}

@@ -1,0 +1,69 @@
+/**
+ * The one Wasm memory that holds the CPU's state, the TLB, decoded code and RAM. An offset into it
+ * is called a pointer. The host commits a page of it only when that page is first touched.
+ */
+
+import { FOUR_GIB, PAGE_SIZE } from "./address.ts";
+
+const MIB = 1 << 20;
+
+/** Where an access is assembled when it crosses a page or reaches a device. Page 0 is the CPU's. */
+export const BOUNCE = 0x1000;
+/** A page of all ones: what an address with nothing behind it reads as. */
+export const OPEN_BUS = 0x2000;
+/** The inline copies of the instruction TLB and of the data TLB. */
+export const INLINE_CODE_TLB = 0x4000;
+export const INLINE_DATA_TLB = 0x10000;
+/** The hash table of decoded blocks, and the blocks themselves. */
+export const BLOCK_TABLE = 1 * MIB;
+export const BLOCKS = 2 * MIB;
+/** RAM, followed by the RAM and ROM of devices. */
+export const BACKING = 64 * MIB;
+/** The room for devices after RAM. */
+export const DEVICE_BACKING_SIZE = 48 * MIB;
+
+/** The memory and its views. It never grows, so the views stay valid. */
+export class Arena {
+  readonly memory: WebAssembly.Memory;
+  readonly u8: Uint8Array;
+  readonly i32: Int32Array;
+  readonly u64: BigUint64Array;
+  readonly f64: Float64Array;
+  readonly view: DataView;
+
+  constructor(ramSize: number) {
+    const pages = Math.ceil((BACKING + ramSize + DEVICE_BACKING_SIZE) / 0x10000);
+    this.memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    const { buffer } = this.memory;
+    this.u8 = new Uint8Array(buffer);
+    this.i32 = new Int32Array(buffer);
+    this.u64 = new BigUint64Array(buffer);
+    this.f64 = new Float64Array(buffer);
+    this.view = new DataView(buffer);
+    this.u8.fill(0xff, OPEN_BUS, OPEN_BUS + PAGE_SIZE);
+  }
+
+  /** Reads 64 bits as a signed number, which is exact for any canonical address. */
+  getSigned(pointer: number): number {
+    return this.view.getInt32(pointer + 4, true) * FOUR_GIB + this.view.getUint32(pointer, true);
+  }
+
+  /** Writes a signed number as 64 bits. */
+  setSigned(pointer: number, value: number): void {
+    this.view.setInt32(pointer, value | 0, true);
+    this.view.setInt32(pointer + 4, Math.floor(value / FOUR_GIB) | 0, true);
+  }
+
+  /** Reads 1, 2 or 4 bytes, unsigned. */
+  get(pointer: number, size: number): number {
+    if (size === 4) return this.view.getUint32(pointer, true);
+    return size === 2 ? this.view.getUint16(pointer, true) : this.u8[pointer];
+  }
+
+  /** Writes 1, 2 or 4 bytes. */
+  set(pointer: number, size: number, value: number): void {
+    if (size === 4) this.view.setUint32(pointer, value, true);
+    else if (size === 2) this.view.setUint16(pointer, value, true);
+    else this.u8[pointer] = value;
+  }
+}

@@ -1,0 +1,90 @@
+/**
+ * The pages behind RAM, video memory and ROM, and who must hear of a write to each. Generated code
+ * may store to a page directly only while it is dirty and unguarded.
+ */
+
+import { PAGE_SIZE } from "./address.ts";
+import { type Arena, BACKING } from "./arena.ts";
+
+const DIRTY = 1;
+/** Reasons to guard a page: it holds decoded code, or page-table entries that the TLB relies on. */
+export const HOLDS_CODE = 2;
+export const HOLDS_TABLE = 4;
+
+type Guard = typeof HOLDS_CODE | typeof HOLDS_TABLE;
+
+/** Hears of a write before it happens. The range lies within one page. */
+export type WriteListener = (pointer: number, length: number) => void;
+
+export class Backing {
+  onCodeWrite: WriteListener = () => {};
+  onTableWrite: WriteListener = () => {};
+  /** Withdraws direct stores from the page at a pointer, or from all pages. */
+  onGuard: (pointer?: number) => void = () => {};
+
+  readonly #arena: Arena;
+  /** By pointer / 4096. */
+  readonly #flags: Uint8Array;
+  #dirty: number[] = [];
+
+  constructor(arena: Arena) {
+    this.#arena = arena;
+    this.#flags = new Uint8Array(arena.u8.length / PAGE_SIZE);
+  }
+
+  /** Whether generated code may store to this page without telling anybody. */
+  takesDirectStores(pointer: number): boolean {
+    return this.#flags[pointer >>> 12] === DIRTY;
+  }
+
+  guard(pointer: number, reason: Guard): void {
+    const before = this.#flags[pointer >>> 12];
+    this.#flags[pointer >>> 12] = before | reason;
+    if (before === DIRTY) this.onGuard(pointer);
+  }
+
+  unguard(pointer: number, reason: Guard): void {
+    this.#flags[pointer >>> 12] &= ~reason;
+  }
+
+  /** Must precede every write that is not a direct store. */
+  beforeWrite(pointer: number, length: number): void {
+    if (this.#flags[pointer >>> 12] & HOLDS_TABLE) this.onTableWrite(pointer, length);
+    this.beforeStatusWrite(pointer, length);
+  }
+
+  /** The same for accessed and dirty bits, which change no translation. */
+  beforeStatusWrite(pointer: number, length: number): void {
+    const page = pointer >>> 12;
+    const flags = this.#flags[page];
+    if (!(flags & DIRTY)) {
+      this.#flags[page] = flags | DIRTY;
+      this.#dirty.push(page - BACKING / PAGE_SIZE);
+    }
+    if (flags & HOLDS_CODE) this.onCodeWrite(pointer, length);
+  }
+
+  get dirtyPages(): readonly number[] {
+    return this.#dirty;
+  }
+
+  takeDirtyPages(): number[] {
+    const pages = this.#dirty;
+    this.#dirty = [];
+    for (const page of pages) this.#flags[page + BACKING / PAGE_SIZE] &= ~DIRTY;
+    this.onGuard();
+    return pages;
+  }
+
+  /** Replaces a page without making it dirty. Only the bytes that differ cost decoded code. */
+  restore(page: number, bytes: Uint8Array): void {
+    const { u8 } = this.#arena;
+    const pointer = BACKING + page * PAGE_SIZE;
+    const flags = this.#flags[pointer >>> 12];
+    if (flags & HOLDS_TABLE) this.onTableWrite(pointer, PAGE_SIZE);
+    for (let i = 0; flags & HOLDS_CODE && i < PAGE_SIZE; i++) {
+      if (u8[pointer + i] !== bytes[i]) this.onCodeWrite(pointer + i, 1);
+    }
+    u8.set(bytes, pointer);
+  }
+}

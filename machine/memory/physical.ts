@@ -1,0 +1,287 @@
+/** The physical address space: RAM from address 0, with devices and ROM mapped over and above it. */
+
+import { InputError } from "../errors.ts";
+import type { Width } from "../ports.ts";
+import { FOUR_GIB, PAGE_SIZE } from "./address.ts";
+import { Arena, BACKING, DEVICE_BACKING_SIZE, OPEN_BUS } from "./arena.ts";
+import { Backing } from "./backing.ts";
+import { Watchpoints, WRITE } from "./watchpoints.ts";
+
+const MIB = 1 << 20;
+export const MIN_RAM = 2 * MIB;
+/** The last GiB below 4 GiB is left to devices. */
+export const MAX_RAM = 3072 * MIB;
+export const DEFAULT_RAM = 128 * MIB;
+
+/** Memory-mapped registers. `offset` counts from the start of the mapping. */
+export interface MmioHandler {
+  read(offset: number, width: Width): number;
+  write(offset: number, value: number, width: Width): void;
+}
+
+/** Plain memory at a backing offset. An offset below `ramSize` is RAM itself. */
+export interface BackedMapping {
+  backing: number;
+  /** Writes are dropped, as ROM drops them. */
+  readOnly?: boolean;
+}
+
+/** An entry of the map is a page's pointer with these low bits, or 0 where nothing was mapped. */
+const READ_ONLY = 1;
+const DEVICE = 2;
+
+export class PhysicalMemory {
+  readonly ramSize: number;
+  readonly arena: Arena;
+  readonly backing: Backing;
+  readonly watchpoints: Watchpoints = new Watchpoints();
+  /** Called when an address may have come to mean other bytes. */
+  onRemap: () => void = () => {};
+
+  readonly #map = new Uint32Array(FOUR_GIB / PAGE_SIZE);
+  readonly #devices = new Map<number, { start: number; handler: MmioHandler }>();
+  #allocated: number;
+  #a20 = true;
+
+  constructor(ramSize: number = DEFAULT_RAM) {
+    if (!(ramSize >= MIN_RAM && ramSize <= MAX_RAM)) {
+      throw new InputError(`RAM must be from 2 MiB to 3 GiB, not ${ramSize / MIB} MiB`);
+    }
+    this.ramSize = this.#allocated = Math.ceil(ramSize / PAGE_SIZE) * PAGE_SIZE;
+    this.arena = new Arena(this.ramSize);
+    this.backing = new Backing(this.arena);
+  }
+
+  /** While false, address bit 20 reads as 0. The device that drives the gate saves it. */
+  get a20(): boolean {
+    return this.#a20;
+  }
+
+  set a20(enabled: boolean) {
+    if (enabled === this.#a20) return;
+    this.#a20 = enabled;
+    this.onRemap();
+  }
+
+  /** Reserves zeroed pages for a device, and gives their backing offset. */
+  allocate(size: number): number {
+    const offset = this.#allocated;
+    this.#allocated += Math.ceil(size / PAGE_SIZE) * PAGE_SIZE;
+    if (this.#allocated > this.ramSize + DEVICE_BACKING_SIZE) {
+      throw new RangeError("devices have used up their backing memory");
+    }
+    return offset;
+  }
+
+  /** Maps whole pages over whatever was there. */
+  map(address: number, size: number, target: BackedMapping | MmioHandler): void {
+    this.#remap(address, size, (offset) => {
+      if ("backing" in target) {
+        return BACKING + target.backing + offset + (target.readOnly ? READ_ONLY : 0);
+      }
+      this.#devices.set((address + offset) >>> 12, { start: address, handler: target });
+      return OPEN_BUS + READ_ONLY + DEVICE;
+    });
+  }
+
+  /** Uncovers RAM, or nothing if the pages lie above it. */
+  unmap(address: number, size: number): void {
+    this.#remap(address, size, () => 0);
+  }
+
+  /** Where the byte at an address lies in the arena. Device registers look like an open bus. */
+  pointer(address: number): number {
+    return ((this.#entry(address) & ~0xfff) | (address & 0xfff)) >>> 0;
+  }
+
+  /** Whether an access may go straight to `pointer(address)`. */
+  isDirect(address: number, write: boolean): boolean {
+    return (this.#entry(address) & (write ? READ_ONLY : DEVICE)) === 0;
+  }
+
+  read8(address: number): number {
+    return this.#readScalar(address, 1);
+  }
+
+  read16(address: number): number {
+    return this.#readScalar(address, 2);
+  }
+
+  read32(address: number): number {
+    return this.#readScalar(address, 4);
+  }
+
+  read64(address: number): bigint {
+    return BigInt(this.read32(address)) | BigInt(this.read32(address + 4)) << 32n;
+  }
+
+  write8(address: number, value: number): void {
+    this.write(address, Uint8Array.of(value));
+  }
+
+  write16(address: number, value: number): void {
+    this.write(address, Uint8Array.of(value, value >>> 8));
+  }
+
+  write32(address: number, value: number): void {
+    this.write(address, Uint8Array.of(value, value >>> 8, value >>> 16, value >>> 24));
+  }
+
+  write64(address: number, value: bigint): void {
+    this.write(address, new Uint8Array(BigUint64Array.of(value).buffer));
+  }
+
+  read(address: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
+    eachPage(address, length, (at, done, count) => this.busRead(at, bytes, done, count));
+    return bytes;
+  }
+
+  /** Reads without disturbing any device. Device registers read as all ones. */
+  peek(address: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
+    eachPage(address, length, (at, done, count) => this.#copyOut(at, bytes, done, count));
+    return bytes;
+  }
+
+  write(address: number, bytes: Uint8Array): void {
+    this.watchpoints.notify(NaN, address, bytes.length, WRITE);
+    eachPage(address, bytes.length, (at, done, count) => this.busWrite(at, bytes, done, count));
+  }
+
+  /** Zeroing a page that is zero already neither commits it on the host nor makes it dirty. */
+  fill(address: number, length: number, value: number): void {
+    this.watchpoints.notify(NaN, address, length, WRITE);
+    const page = new Uint8Array(PAGE_SIZE).fill(value);
+    eachPage(address, length, (at, _, count) => {
+      if (!this.#isZero(at, count) || value !== 0) this.busWrite(at, page, 0, count);
+    });
+  }
+
+  /** Reads within one page, as the CPU does: a device sees pieces of up to four bytes. */
+  busRead(address: number, into: Uint8Array, offset: number, length: number): void {
+    if (this.isDirect(address, false)) return this.#copyOut(address, into, offset, length);
+    const { start, handler } = this.#devices.get(this.#gate(address) >>> 12)!;
+    for (let done = 0; done < length;) {
+      const width = widest(length - done);
+      const value = handler.read(this.#gate(address) + done - start, width);
+      for (let i = 0; i < width; i++) into[offset + done++] = value >>> (8 * i);
+    }
+  }
+
+  /** Writes within one page. The caller tells the watchpoints. */
+  busWrite(address: number, from: Uint8Array, offset: number, length: number): void {
+    if (this.isDirect(address, true)) {
+      const pointer = this.pointer(address);
+      this.backing.beforeWrite(pointer, length);
+      return this.arena.u8.set(from.subarray(offset, offset + length), pointer);
+    }
+    if (this.isDirect(address, false)) return;
+    const { start, handler } = this.#devices.get(this.#gate(address) >>> 12)!;
+    for (let done = 0, width: Width; done < length; done += width) {
+      width = widest(length - done);
+      let value = 0;
+      for (let i = 0; i < width; i++) value |= from[offset + done + i] << (8 * i);
+      handler.write(this.#gate(address) + done - start, value >>> 0, width);
+    }
+  }
+
+  /** A live view of backing memory, for reading only. */
+  readBacking(offset: number, length: number): Uint8Array {
+    return this.arena.u8.subarray(BACKING + offset, BACKING + offset + length);
+  }
+
+  writeBacking(offset: number, bytes: Uint8Array): void {
+    const pointer = BACKING + offset;
+    eachPage(pointer, bytes.length, (at, _, count) => this.backing.beforeWrite(at, count));
+    this.arena.u8.set(bytes, pointer);
+  }
+
+  /** How many backing pages there are, RAM first. */
+  get pageCount(): number {
+    return this.#allocated / PAGE_SIZE;
+  }
+
+  /** What `takeDirtyPages` would give. */
+  get dirtyPages(): readonly number[] {
+    return this.backing.dirtyPages;
+  }
+
+  /** The backing pages written since the last call, or since power-on. */
+  takeDirtyPages(): number[] {
+    return this.backing.takeDirtyPages();
+  }
+
+  /** A live view of a backing page, for reading only. */
+  page(page: number): Uint8Array {
+    return this.readBacking(page * PAGE_SIZE, PAGE_SIZE);
+  }
+
+  /** Replaces a backing page. That does not make it dirty. */
+  restorePage(page: number, bytes: Uint8Array): void {
+    if (!(page >= 0 && page < this.pageCount) || bytes.length !== PAGE_SIZE) {
+      throw new RangeError(`there is no backing page ${page} of ${bytes.length} bytes`);
+    }
+    this.backing.restore(page, bytes);
+  }
+
+  #gate(address: number): number {
+    return this.#a20 ? address : address - (address & MIB);
+  }
+
+  #entry(address: number): number {
+    const gated = this.#gate(address);
+    if (!(gated >= 0 && gated < FOUR_GIB)) return OPEN_BUS + READ_ONLY;
+    return this.#map[gated >>> 12] ||
+      (gated < this.ramSize ? BACKING + gated - (gated & 0xfff) : OPEN_BUS + READ_ONLY);
+  }
+
+  #remap(address: number, size: number, entryAt: (offset: number) => number): void {
+    let changed = false;
+    for (let offset = 0; offset < size && address + offset < FOUR_GIB; offset += PAGE_SIZE) {
+      const page = (address + offset) >>> 12;
+      const entry = entryAt(offset);
+      changed ||= entry !== this.#map[page];
+      this.#map[page] = entry;
+    }
+    if (changed) this.onRemap();
+  }
+
+  #readScalar(address: number, size: Width): number {
+    if ((address & 0xfff) + size <= PAGE_SIZE && this.isDirect(address, false)) {
+      return this.arena.get(this.pointer(address), size);
+    }
+    return this.read(address, size).reduceRight((value, byte) => value * 256 + byte, 0);
+  }
+
+  #copyOut(address: number, into: Uint8Array, offset: number, length: number): void {
+    const pointer = this.pointer(address);
+    into.set(this.arena.u8.subarray(pointer, pointer + length), offset);
+  }
+
+  #isZero(address: number, length: number): boolean {
+    const { i32 } = this.arena;
+    const pointer = this.pointer(address);
+    for (let i = pointer >>> 2, end = (pointer + length + 3) >>> 2; i < end; i++) {
+      if (i32[i] !== 0) return false;
+    }
+    return true;
+  }
+}
+
+function widest(length: number): Width {
+  return length >= 4 ? 4 : length >= 2 ? 2 : 1;
+}
+
+/** Cuts a range at page boundaries. */
+export function eachPage(
+  address: number,
+  length: number,
+  visit: (address: number, done: number, count: number) => void,
+): void {
+  for (let done = 0; done < length;) {
+    const count = Math.min(length - done, PAGE_SIZE - ((address + done) & 0xfff));
+    visit(address + done, done, count);
+    done += count;
+  }
+}
