@@ -44,6 +44,8 @@ export class Jit {
     const { i32, u8 } = this.#cpu.arena;
     const { nodes, size } = new GraphBuilder(this.#cpu, this.#blocks, head);
     const plan = schedule(nodes);
+    // A region reaches blocks that are not compiled through this function.
+    this.#functions.fixed("enter");
     const slot = this.#functions.add(
       compile(generateRegion(plan, size, this.#functions.nextSlot, u8)),
     );
