@@ -1,0 +1,63 @@
+/** Where to stop for a function or a line of source. Addresses are those of the file. */
+
+import { TAG } from "./dwarf/constants.ts";
+import { joinPath, type LineRow } from "./dwarf/lines.ts";
+import { lastAtOrBefore } from "./intervals.ts";
+import type { Program } from "./program.ts";
+import { isNamed } from "./symbol_table.ts";
+
+/** The rows that begin a statement in the files whose paths end with `file`. */
+export function statementsIn({ info }: Program, file: string): LineRow[] {
+  const wanted = joinPath([file]);
+  return info.units.flatMap((unit) => {
+    const table = info.lineTableOf(unit);
+    const matches = table?.files.map((path) => path === wanted || path.endsWith(`/${wanted}`));
+    if (!matches?.includes(true)) return [];
+    return table!.rows.items.filter((row) => row.isStatement && row.line > 0 && matches[row.file]);
+  });
+}
+
+/** A line without code stands for the next that has some. Each copy of it gets one address. */
+export function sitesOfLine(program: Program, file: string, line: number): number[] {
+  const rows = statementsIn(program, file).filter((row) => row.line >= line);
+  const nearest = rows.reduce((least, row) => Math.min(least, row.line), Infinity);
+  const sites = new Map<number, number>();
+  for (const { start } of rows.filter((row) => row.line === nearest)) {
+    const copy = copyAt(program, start, file);
+    sites.set(copy, Math.min(start, sites.get(copy) ?? Infinity));
+  }
+  return [...sites.values()].map((start) => afterPrologue(program, start));
+}
+
+/** Names the function, or inlined copy of one, whose source in `file` is at an address. */
+function copyAt(program: Program, address: number, file: string): number {
+  const functions = program.info.scopesAt(address).filter(({ tag }) => tag !== TAG.lexical_block);
+  const depth = program.placesAt(address).findIndex((at) => at.file?.endsWith(joinPath([file])));
+  return functions.at(-1 - Math.max(0, depth))?.offset ?? address;
+}
+
+/** The symbols of a name, and the places where a function of that name was inlined. */
+export function sitesOfName(program: Program, name: string): number[] {
+  const symbols = program.symbols.items
+    .filter((symbol) => symbol.mangled === name || isNamed(symbol.name, name));
+  const inlined = [...program.info.names.inlined].filter(([each]) => isNamed(each, name));
+  return [
+    ...symbols.map(({ start }) => afterPrologue(program, start)),
+    ...inlined.flatMap(([, entries]) => entries),
+  ];
+}
+
+/** At a function's entry, moves on to where its parameters are in place. */
+function afterPrologue({ info, symbols }: Program, address: number): number {
+  const symbol = symbols.at(address);
+  if (symbol?.start !== address || info.scopesAt(address).length === 0) return address;
+  if (info.lineAt(address)?.path.match(/\.(s|asm)$/i)) return address;
+  const all = info.lineTableAt(address)?.rows.items ?? [];
+  const rows = all.slice(
+    lastAtOrBefore(all, address - 1) + 1,
+    lastAtOrBefore(all, symbol.end - 1) + 1,
+  );
+  // GCC marks no end of the prologue, but begins a second statement there.
+  const body = rows.find((row) => row.endsPrologue) ?? rows.filter((row) => row.isStatement)[1];
+  return body?.start ?? address;
+}

@@ -1,0 +1,36 @@
+/** Turns Rust's mangled symbols, legacy and v0, into paths without hashes. */
+
+import { demangleV0 } from "./v0.ts";
+
+/** Any other name comes back as it is. */
+export function demangle(name: string): string {
+  if (name.startsWith("_R")) return demangleV0(name.slice(2).split(".")[0]) ?? name;
+  return name.startsWith("_ZN") ? demangleLegacy(name) ?? name : name;
+}
+
+// deno-fmt-ignore
+const ESCAPES = new Map(Object.entries({
+  SP: "@", BP: "*", RF: "&", LT: "<", GT: ">", LP: "(", RP: ")", C: ",",
+}));
+
+/** It is C++'s mangling of a nested name, whose last part is a hash. */
+function demangleLegacy(name: string): string | undefined {
+  const parts: string[] = [];
+  const digits = /[1-9]\d*/y;
+  let at = digits.lastIndex = 3;
+  for (let length; (length = digits.exec(name));) {
+    at = digits.lastIndex + Number(length[0]);
+    parts.push(name.slice(digits.lastIndex, at));
+    digits.lastIndex = at;
+  }
+  if (name[at] !== "E" || !/^h[\da-f]{16}$/.test(parts.pop() ?? "")) return undefined;
+  return parts.map(unescape).join("::");
+}
+
+function unescape(part: string): string {
+  return part.replace(/^_\$/, "$").replaceAll("..", "::").replace(
+    /\$(?:u([\da-f]{1,5})|([A-Z]+))\$/g,
+    (escape, code, letters) =>
+      code ? String.fromCodePoint(parseInt(code, 16)) : ESCAPES.get(letters) ?? escape,
+  );
+}

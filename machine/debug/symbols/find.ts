@@ -1,0 +1,130 @@
+/** Finds symbols unaided: in the kernel file, inside disk images, and in fuller files beside them. */
+
+import { InputError } from "../../errors.ts";
+import {
+  type Elf,
+  EM,
+  ET,
+  isElf,
+  PT,
+  readElf,
+  sectionBytes,
+  SHF,
+  SHT,
+} from "../../firmware/elf.ts";
+import type { BootMedia, Drive } from "../../firmware/media.ts";
+import { isSame } from "./relocation.ts";
+import type { SymbolFile } from "./types.ts";
+
+const SECTOR = 512;
+const CHUNK = 1 << 20;
+/** Kernels lie near the start of a disk, and reading all of a large one would take long. */
+const SEARCHED = 128 << 20;
+const MOST_PER_DRIVE = 16;
+
+interface Candidate extends SymbolFile {
+  elf: Elf;
+}
+
+/**
+ * The ELF files that describe what boots, the likeliest kernel first. One of `beside` takes the
+ * place of a file with the same code and less debugging information.
+ */
+export function findSymbolFiles(boot: BootMedia, beside: readonly SymbolFile[] = []): SymbolFile[] {
+  const spares = beside.flatMap(parse);
+  const booted = boot.kernel ? parse(boot.kernel) : (boot.drives ?? []).flatMap(filesOnDrive);
+  const fullest = booted.map((found) =>
+    [found, ...spares.filter(({ elf }) => isSameProgram(found.elf, elf))]
+      .reduce((best, other) => detail(other.elf) > detail(best.elf) ? other : best)
+  );
+  fullest.sort((a, b) => detail(b.elf) - detail(a.elf));
+  const flat = booted.length === 0 ? spares.filter(({ elf }) => isFlattenedIn(elf, boot)) : [];
+  const modules = (boot.initrd ?? []).flatMap(parse).filter(({ elf }) => elf.type === ET.EXEC);
+  return [...new Set([...fullest, ...flat.slice(0, 1), ...modules])]
+    .map(({ name, bytes }) => ({ name, bytes }));
+}
+
+function parse({ name, bytes }: SymbolFile): Candidate[] {
+  try {
+    const elf = readElf(bytes, name);
+    const runs = elf.type === ET.EXEC || elf.type === ET.DYN;
+    return runs && (elf.machine === EM.X86_64 || elf.machine === EM.I386)
+      ? [{ name, bytes, elf }]
+      : [];
+  } catch (error) {
+    if (error instanceof InputError) return [];
+    throw error;
+  }
+}
+
+/** File systems and boot images alike begin a file on a sector, and seldom split a fresh one. */
+function filesOnDrive({ name, source }: Drive): Candidate[] {
+  const found: Candidate[] = [];
+  const end = Math.min(source.size, SEARCHED);
+  for (let start = 0; start < end && found.length < MOST_PER_DRIVE; start += CHUNK) {
+    const chunk = source.read(start, Math.min(CHUNK, end - start));
+    for (let at = 0; at + 64 <= chunk.length && found.length < MOST_PER_DRIVE; at += SECTOR) {
+      if (chunk[at] !== 0x7f || !isElf(chunk.subarray(at))) continue;
+      const size = sizeOfExecutable(chunk.subarray(at));
+      if (size === 0 || size > SEARCHED || start + at + size > source.size) continue;
+      const bytes = source.read(start + at, size).slice();
+      found.push(...parse({ name: `${name} at byte ${start + at}`, bytes }));
+    }
+  }
+  return found;
+}
+
+/** Linkers put the section headers last. 0 for any other type of ELF, such as GRUB's modules. */
+function sizeOfExecutable(header: Uint8Array): number {
+  const view = new DataView(header.buffer, header.byteOffset, 64);
+  const type = view.getUint16(16, true);
+  if (type !== ET.EXEC && type !== ET.DYN) return 0;
+  const [offsetAt, sizeAt] = header[4] === 2 ? [40, 58] : [32, 46];
+  return view.getUint32(offsetAt, true) +
+    view.getUint16(sizeAt, true) * view.getUint16(sizeAt + 2, true);
+}
+
+function codeSections(elf: Elf) {
+  return elf.sections.filter(({ flags, size }) => flags & SHF.EXECINSTR && size > 0);
+}
+
+/** A file made with `objcopy --only-keep-debug` has the sections of its program, but empty. */
+function isSameProgram(booted: Elf, other: Elf): boolean {
+  const low = (address: bigint) => BigInt.asUintN(32, address);
+  const code = codeSections(other);
+  return low(booted.entry) === low(other.entry) && code.length > 0 && code.every((section) => {
+    if (section.type === SHT.NOBITS) {
+      return codeSections(booted).some(({ address, size }) =>
+        low(address) === low(section.address) && size === section.size
+      );
+    }
+    return booted.segments.some(({ type, virtualAddress, offset, fileSize }) => {
+      const at = Number(low(section.address - virtualAddress));
+      const loaded = booted.bytes.subarray(offset, offset + fileSize);
+      return type === PT.LOAD &&
+        isSame(loaded.subarray(at, at + section.size), sectionBytes(other, section));
+    });
+  });
+}
+
+/** Whether the image holds a program's code without its headers, as `objcopy -O binary` leaves it. */
+function isFlattenedIn(elf: Elf, { kernel, drives = [] }: BootMedia): boolean {
+  const [section] = codeSections(elf).sort((a, b) => b.size - a.size);
+  const code = section && sectionBytes(elf, section);
+  if (!code?.length) return false;
+  const images = kernel
+    ? [kernel.bytes]
+    : drives.map(({ source }) => source.read(0, Math.min(source.size, 4 * CHUNK)));
+  return images.some((image) => {
+    for (let at = image.indexOf(code[0]); at >= 0; at = image.indexOf(code[0], at + 1)) {
+      if (isSame(image.subarray(at, at + code.length), code)) return true;
+    }
+    return false;
+  });
+}
+
+/** How much a file can tell. */
+function detail({ sections }: Elf): number {
+  return sections.filter(({ name, type }) => type === SHT.SYMTAB || /^\.z?debug_/.test(name))
+    .reduce((sum, { size }) => sum + size, 0);
+}

@@ -1,0 +1,11 @@
+/**
+ * Symbols and DWARF: names, lines, backtraces and variables. This is a heavy import, so load it
+ * when it is needed. `beside.ts` and `types.ts` are light, and may be imported on their own.
+ */
+
+export { namesBeside } from "./beside.ts";
+export { demangle } from "./demangle/mod.ts";
+export { findSymbolFiles } from "./find.ts";
+export { Symbols } from "./symbols.ts";
+export { targetOf } from "./target.ts";
+export type * from "./types.ts";

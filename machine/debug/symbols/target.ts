@@ -1,0 +1,41 @@
+/** Shows a machine to unwinding and variables. */
+
+import { REGISTER_NAMES, RSP, SS } from "../../cpu/registers.ts";
+import type { Machine } from "../../machine.ts";
+import { fromLinear, PAGE_SIZE, toLinear } from "../../memory/address.ts";
+import { integerOf } from "./dwarf/reader.ts";
+import type { Target } from "./types.ts";
+
+/** The machine as it is now. The result is good until the machine moves or is changed. */
+export function targetOf({ cpu, memory }: Machine): Target {
+  const { bits } = cpu.mode;
+  const registers = REGISTER_NAMES.map((_, i) => BigInt.asUintN(bits === 64 ? 64 : 32, cpu.get(i)));
+  if (bits === 32) registers[RSP] = BigInt((cpu.segments[SS].base + cpu.getLow(RSP)) >>> 0);
+  const pages = new Map<number, Uint8Array | null>();
+  const pageAt = (start: number) => {
+    if (!pages.has(start)) {
+      const { physical } = cpu.mmu.inspect(start);
+      pages.set(start, physical === null ? null : memory.peek(physical, PAGE_SIZE));
+    }
+    return pages.get(start);
+  };
+  const read = (address: bigint, length: number) => {
+    const bytes = new Uint8Array(length);
+    for (let done = 0; done < length;) {
+      const offset = Number((address + BigInt(done)) & 0xfffn);
+      const piece = pageAt(toLinear(address + BigInt(done - offset)))
+        ?.subarray(offset, offset + length - done);
+      if (!piece) return null;
+      bytes.set(piece, done);
+      done += piece.length;
+    }
+    return bytes;
+  };
+  return { bits, pc: fromLinear(cpu.linearRip), registers, read };
+}
+
+/** The unsigned word at an address; undefined if it is not mapped. */
+export function readWord(target: Target, address: bigint, size: number): bigint | undefined {
+  const bytes = target.read(address, size);
+  return bytes ? integerOf(bytes) : undefined;
+}
