@@ -1,0 +1,102 @@
+/** The PIIX4's ACPI registers at port 0x600: events, sleep control and the 24-bit timer. */
+
+import { bitNames, gather, hex, scatter } from "./bits.ts";
+import { Chip, type Host, type Inspection } from "./chip.ts";
+import type { Line } from "./interrupts.ts";
+import { cyclesIn, durationOf, Ticker } from "./ticker.ts";
+
+export const PM_BASE = 0x600;
+const [STATUS, ENABLE, CONTROL, TIMER] = [0, 2, 4, 8];
+const SMI_COMMAND = 0xb2;
+const [ACPI_DISABLE, ACPI_ENABLE] = [0xf0, 0xf1];
+const TIMER_CARRY = 1;
+const [SCI_EN, SLP_EN] = [1, 1 << 13];
+const HERTZ = 3_579_545;
+/** The carry is set whenever bit 23 of the timer changes. */
+const CARRY_PERIOD = 1 << 23;
+
+/** `carryAt` is the cycle from which the timer's carry reads as set. */
+export class Acpi extends Chip<{ enable: number; control: number; carryAt: number }> {
+  readonly #host: Host;
+  readonly #line: Line;
+  readonly #ticker: Ticker;
+
+  constructor(host: Host, line: Line) {
+    super(() => ({ enable: 0, control: 0, carryAt: CARRY_PERIOD }));
+    this.#host = host;
+    this.#line = line;
+    this.#ticker = new Ticker(host.clock, "acpi", {
+      next: () => durationOf(this.state.carryAt, HERTZ),
+      matters: () => this.willInterrupt,
+      tick: () => this.#update(),
+    });
+    host.ports.claim(PM_BASE, 0x40, {
+      wide: true,
+      read: (port, width) => gather(width, (i) => this.#read(port - PM_BASE + i)),
+      write: (port, value, width) =>
+        scatter(value, width, (i, byte) => this.#write(port - PM_BASE + i, byte)),
+    });
+    // There is no system management mode, so the chipset does what its handler would.
+    host.ports.claim(SMI_COMMAND, 1, {
+      read: () => 0,
+      write: (_, value) => {
+        if (value === ACPI_ENABLE) this.state.control |= SCI_EN;
+        else if (value === ACPI_DISABLE) this.state.control &= ~SCI_EN;
+        else host.lacks("system management mode");
+      },
+    });
+  }
+
+  /** Whether the timer will raise the SCI. */
+  get willInterrupt(): boolean {
+    return (this.state.enable & ~this.#status & TIMER_CARRY) !== 0;
+  }
+
+  inspect(): Inspection {
+    const { control, enable } = this.state;
+    return {
+      acpiMode: (control & SCI_EN) !== 0,
+      status: bitNames(this.#status, ["timer carry"]),
+      enable: hex(enable),
+      timer: this.#cycles % 2 ** 24,
+    };
+  }
+
+  get #cycles(): number {
+    return cyclesIn(this.#host.clock.now, HERTZ);
+  }
+
+  get #status(): number {
+    return this.#cycles >= this.state.carryAt ? TIMER_CARRY : 0;
+  }
+
+  #update(): void {
+    this.#line.set((this.state.enable & this.#status) !== 0);
+    this.#ticker.restart();
+  }
+
+  #read(offset: number): number {
+    if ((offset & ~3) === TIMER) return this.#cycles % 2 ** 24 >> 8 * (offset & 3) & 0xff;
+    const register = [this.#status, this.state.enable, this.state.control][offset >> 1] ?? 0;
+    return register >> 8 * (offset & 1) & 0xff;
+  }
+
+  #write(offset: number, byte: number): void {
+    const { state } = this;
+    const merge = (old: number) => offset & 1 ? old & 0xff | byte << 8 : old & 0xff00 | byte;
+    if (offset === STATUS && byte & TIMER_CARRY) {
+      state.carryAt = (Math.floor(this.#cycles / CARRY_PERIOD) + 1) * CARRY_PERIOD;
+    } else if ((offset & ~1) === ENABLE) state.enable = merge(state.enable);
+    else if ((offset & ~1) === CONTROL) {
+      const control = merge(state.control);
+      state.control = control & ~SLP_EN;
+      if (control & SLP_EN) this.#sleep(control >> 10 & 7);
+    }
+    this.#update();
+  }
+
+  #sleep(type: number): void {
+    if (type === 0) this.#host.end({ kind: "power-off" });
+    else this.#host.lacks(`ACPI sleep type ${type}`);
+  }
+}

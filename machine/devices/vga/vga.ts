@@ -1,0 +1,214 @@
+/** The display adapter, QEMU's standard VGA: its ports and its windows. It starts in text mode 3. */
+
+import type { MmioHandler } from "../../memory/physical.ts";
+import { gather, hex, scatter } from "../bits.ts";
+import { Chip, type Host, type Inspection } from "../chip.ts";
+import { memoryBar, type PciFunction } from "../pci.ts";
+import type { Window, Windows } from "../windows.ts";
+import { readDispi, writeDispi } from "./dispi.ts";
+import {
+  CRTC,
+  crtcWord,
+  DAC_8_BIT,
+  DISPI,
+  type DisplayMode,
+  displayMode,
+  GC,
+  powerOnRegisters,
+  type VgaRegisters,
+  VIDEO_MEMORY,
+} from "./registers.ts";
+import { VideoMemory } from "./video_memory.ts";
+
+const [ATTRIBUTE, ATTRIBUTE_READ, MISC_WRITE, DAC_MASK] = [0x3c0, 0x3c1, 0x3c2, 0x3c6];
+const [DAC_READ, DAC_WRITE, DAC_DATA, FEATURE_READ, MISC_READ] = [
+  0x3c7,
+  0x3c8,
+  0x3c9,
+  0x3ca,
+  0x3cc,
+];
+const STATUS = 0x3da;
+/** The controllers that have an index port and, after it, a data port. */
+const INDEXED: Readonly<Record<number, "sequencer" | "graphics" | "crtc" | undefined>> = {
+  0x3c4: "sequencer",
+  0x3ce: "graphics",
+  0x3d4: "crtc",
+};
+const [DISPI_INDEX, DISPI_DATA] = [0x1ce, 0x1cf];
+/** Where BAR 2 mirrors ports 0x3C0 to 0x3DF, and the Bochs registers. */
+const [MMIO_PORTS, MMIO_DISPI] = [0x400, 0x500];
+
+const OPEN_BUS: MmioHandler = { read: () => -1, write() {} };
+
+export class Vga extends Chip<VgaRegisters> {
+  readonly memory: VideoMemory;
+  /** The adapter as the PCI bus sees it. */
+  readonly pciFunction: PciFunction;
+  readonly #host: Host;
+  readonly #window: Window;
+
+  constructor(host: Host, windows: Windows) {
+    super(powerOnRegisters);
+    this.#host = host;
+    this.memory = new VideoMemory(host.memory, () => this.state);
+    windows.add()({ address: 0xa0000, size: 0x20000, target: OPEN_BUS });
+    this.#window = windows.add();
+    host.ports.claim(0x3b0, 0x30, {
+      read: (port) => this.#read(this.#decode(port)),
+      write: (port, value) => this.#write(this.#decode(port), value),
+    });
+    host.ports.claim(DISPI_INDEX, 2, {
+      wide: true,
+      read: (port) => port === DISPI_DATA ? readDispi(this.state) : this.state.index.dispi,
+      write: (port, value) => {
+        if (port === DISPI_DATA) this.#writeDispi(this.state.index.dispi, value);
+        else this.state.index.dispi = value & 0xffff;
+      },
+    });
+    const framebuffer = { index: 0, initial: 0xfd000008, size: VIDEO_MEMORY };
+    const mmio = { index: 2, initial: 0xfebf0000, size: 0x1000 };
+    this.pciFunction = {
+      ...{ name: "VGA", slot: 16, id: 0x1111_1234, classCode: 0x03000002 },
+      bars: [
+        memoryBar(host, windows.add(), framebuffer, { backing: this.memory.framebufferBacking }),
+        memoryBar(host, windows.add(), mmio, this.#mmio()),
+      ],
+    };
+  }
+
+  /** For reading only. */
+  get registers(): Readonly<VgaRegisters> {
+    return this.state;
+  }
+
+  get mode(): DisplayMode {
+    return displayMode(this.state);
+  }
+
+  override reset(): void {
+    super.reset();
+    this.memory.prepareText();
+  }
+
+  inspect(): Inspection {
+    const { sequencer, graphics, crtc, attribute, misc } = this.state;
+    const { layout, width, height, depth, start, pitch } = this.mode;
+    const bytes = (values: number[]) =>
+      values.map((v) => v.toString(16).padStart(2, "0")).join(" ");
+    return {
+      ...{ layout, width, height, depth, start: hex(start), pitch },
+      window: hex(this.memory.placement.address),
+      cursor: crtcWord(this.state, CRTC.CURSOR),
+      misc: hex(misc),
+      sequencer: bytes(sequencer),
+      graphics: bytes(graphics),
+      crtc: bytes(crtc),
+      attribute: bytes(attribute),
+    };
+  }
+
+  protected override restored(): void {
+    this.#window(this.memory.placement);
+  }
+
+  #mmio(): MmioHandler {
+    const isPort = (offset: number) => offset >= MMIO_PORTS && offset < MMIO_PORTS + 0x20;
+    const portAt = (offset: number) => this.#decode(ATTRIBUTE + offset - MMIO_PORTS);
+    return {
+      read: (offset, width) => {
+        if (isPort(offset)) return gather(width, (i) => this.#read(portAt(offset + i)));
+        return offset >= MMIO_DISPI ? readDispi(this.state, offset - MMIO_DISPI >> 1) : 0;
+      },
+      write: (offset, value, width) => {
+        if (isPort(offset)) {
+          scatter(value, width, (i, byte) => this.#write(portAt(offset + i), byte));
+        } else if (offset >= MMIO_DISPI) this.#writeDispi(offset - MMIO_DISPI >> 1, value);
+      },
+    };
+  }
+
+  /** The CRT controller answers at 3Bxh or at 3Dxh. This gives its colour address, or 0 for the other. */
+  #decode(port: number): number {
+    if (port >> 4 === 0x3c) return port;
+    return (port >= 0x3d0) === ((this.state.misc & 1) !== 0) ? 0x3d0 | port & 15 : 0;
+  }
+
+  #writeDispi(register: number, value: number): void {
+    writeDispi(this.state, this.memory, register, value & 0xffff);
+    this.restored();
+  }
+
+  #read(port: number): number {
+    const { state } = this;
+    const unit = INDEXED[port & ~1];
+    if (unit) return port & 1 ? state[unit][state.index[unit]] ?? 0 : state.index[unit];
+    switch (port) {
+      case ATTRIBUTE:
+        return state.index.attribute;
+      case ATTRIBUTE_READ:
+        return state.attribute[state.index.attribute & 0x1f] ?? 0;
+      case MISC_WRITE:
+        return 0;
+      case DAC_MASK:
+        return state.dacMask;
+      case DAC_READ:
+        return state.dacReading ? 3 : 0;
+      case DAC_WRITE:
+        return Math.floor(state.dacWrite / 3);
+      case DAC_DATA: {
+        const level = state.dac[state.dacRead];
+        state.dacRead = (state.dacRead + 1) % state.dac.length;
+        return level;
+      }
+      case FEATURE_READ:
+        return state.feature;
+      case MISC_READ:
+        return state.misc;
+      case STATUS:
+        // As in QEMU, retrace comes and goes with each read, so a wait for it costs nothing.
+        [state.attributeData, state.retrace] = [false, !state.retrace];
+        return state.retrace ? 0x09 : 0;
+      default:
+        return 0xff;
+    }
+  }
+
+  #write(port: number, value: number): void {
+    const { state } = this;
+    const unit = INDEXED[port & ~1];
+    if (unit && port & 1) this.#writeIndexed(unit, value);
+    else if (unit) state.index[unit] = value;
+    else if (port === ATTRIBUTE) {
+      const index = state.index.attribute & 0x1f;
+      if (!state.attributeData) state.index.attribute = value & 0x3f;
+      else if (index in state.attribute) state.attribute[index] = index < 16 ? value & 0x3f : value;
+      state.attributeData = !state.attributeData;
+    } else if (port === MISC_WRITE) state.misc = value;
+    else if (port === STATUS) state.feature = value;
+    else if (port === DAC_MASK) state.dacMask = value;
+    else if (port === DAC_READ) [state.dacRead, state.dacReading] = [3 * value, true];
+    else if (port === DAC_WRITE) [state.dacWrite, state.dacReading] = [3 * value, false];
+    else if (port === DAC_DATA) {
+      state.dac[state.dacWrite] = state.dispi[DISPI.ENABLE] & DAC_8_BIT ? value : value & 0x3f;
+      state.dacWrite = (state.dacWrite + 1) % state.dac.length;
+    }
+  }
+
+  #writeIndexed(unit: "sequencer" | "graphics" | "crtc", value: number): void {
+    const [registers, index] = [this.state[unit], this.state.index[unit]];
+    if (!(index in registers)) return;
+    if (unit === "crtc") {
+      // A bit of register 11h protects the first eight, but for one bit of the line compare.
+      const isProtected = index <= CRTC.OVERFLOW && registers[CRTC.RETRACE_END] & 0x80;
+      const writable = !isProtected ? 0xff : index === CRTC.OVERFLOW ? 0x10 : 0;
+      registers[index] = registers[index] & ~writable | value & writable;
+      return;
+    }
+    if (unit === "graphics" && index === GC.MODE && (value & 0x60) === 0x20) {
+      this.#host.lacks("CGA graphics modes");
+    }
+    registers[index] = value;
+    this.restored();
+  }
+}
