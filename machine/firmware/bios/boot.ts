@@ -1,0 +1,159 @@
+/** The boot sequence of INT 19h and INT 18h, and all that the BIOS remembers outside guest memory. */
+
+import { InputError } from "../../errors.ts";
+import type { Part } from "../../part.ts";
+import { hasMagic } from "../bytes.ts";
+import { enterBootSector, enterRealMode } from "../handover.ts";
+import { checkBootSector, SECTOR } from "../images/disk.ts";
+import { type BootImage, CD_SECTOR, findBootImage, isIso } from "../images/el_torito.ts";
+import { refuseForeign } from "../images/foreign.ts";
+import { kernelKind, whyNotAKernel } from "../images/kernel.ts";
+import { isElf } from "../elf.ts";
+import { EBDA, SYSTEM_ROM } from "../layout.ts";
+import { readHead } from "../media.ts";
+import { TextScreen } from "../video/text.ts";
+import { type Unit, withEmulation } from "./drives.ts";
+import type { Platform } from "./platform.ts";
+import { DEAD_END } from "./rom.ts";
+
+const KINDS: Record<string, Unit["kind"] | undefined> = { a: "floppy", c: "disk", d: "cdrom" };
+
+type BootState = {
+  /** The place in the sequence of the drive that was booted, or -1. */
+  attempt: number;
+  emulating: boolean;
+  /** The first sector that the guest wanted from beyond the end of that drive. */
+  missingSector: number | null;
+};
+
+/** A drive that can boot, with its El Torito entry if it is a CD-ROM. */
+interface Candidate {
+  unit: Unit;
+  image?: BootImage;
+}
+
+/** Throws `InputError` if the drive can't boot. */
+function examine(unit: Unit): Candidate {
+  const { medium, name, kind } = unit;
+  if (kind === "cdrom") return { unit, image: findBootImage(medium, name) };
+  const head = readHead(medium);
+  if (!hasMagic(head, 510, "\x55\xaa") || isElf(head)) {
+    if (isIso(medium)) throw new InputError(`${name} is an ISO, not a disk. Give it with -cdrom.`);
+    const bytes = isElf(head) ? medium.read(0, medium.size) : head;
+    if (kernelKind(bytes, name)) {
+      throw new InputError(`${name} is a kernel, not a disk image. Give it with -kernel.`);
+    }
+    if (isElf(head)) throw new InputError(whyNotAKernel(bytes, name));
+    refuseForeign(medium, name);
+  }
+  checkBootSector(medium, name);
+  return { unit };
+}
+
+/** The drives that can boot, in order. Unless a kernel boots, one of those given must. */
+function bootSequence(units: readonly Unit[], order: string, hasKernel: boolean): Candidate[] {
+  const unknown = [...order].find((letter) => !KINDS[letter]);
+  if (unknown) {
+    throw new InputError(
+      `Longmode can't boot from "${unknown}": use a for the floppy, c for the disk or d for the ` +
+        "CD-ROM. It has no network boot.",
+    );
+  }
+  const errors: InputError[] = [];
+  // As on QEMU, drives that the order leaves out are tried last.
+  const sequence = [...new Set(`${order}cad`)].flatMap((letter) => {
+    const unit = units.find(({ kind }) => kind === KINDS[letter]);
+    try {
+      return unit ? [examine(unit)] : [];
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      errors.push(error);
+      return [];
+    }
+  });
+  if (sequence.length === 0 && errors.length > 0 && !hasKernel) throw errors[0];
+  return sequence;
+}
+
+/** Boots from drives. */
+export class Boot implements Part<BootState> {
+  readonly #platform: Platform;
+  readonly #drives: readonly Unit[];
+  readonly #sequence: readonly Candidate[];
+  #state!: BootState;
+
+  constructor(platform: Platform, drives: readonly Unit[], order: string, hasKernel: boolean) {
+    this.#platform = platform;
+    this.#drives = drives;
+    this.#sequence = bootSequence(drives, order, hasKernel);
+  }
+
+  /** The drives as INT 13h now shows them. */
+  get units(): readonly Unit[] {
+    if (!this.#state.emulating) return this.#drives;
+    const { unit, image } = this.#sequence[this.#state.attempt];
+    return withEmulation(this.#drives, unit, image!);
+  }
+
+  /** INT 19h: starts the sequence over. */
+  first(): void {
+    this.#state.attempt = -1;
+    this.next();
+  }
+
+  /** INT 18h: gives up on this drive. */
+  next(): void {
+    const { machine: { cpu }, memory } = this.#platform;
+    const attempt = this.#state.attempt + 1;
+    const candidate = this.#sequence.at(attempt);
+    this.#state = { attempt, emulating: Boolean(candidate?.image?.media), missingSector: null };
+    if (!candidate) {
+      new TextScreen(this.#platform).print("No bootable device.\r\n");
+      return enterRealMode(cpu, { cs: SYSTEM_ROM >> 4, ip: DEAD_END });
+    }
+    const { unit, image: { loadSegment = 0x7c0, start = 0, count = 1 } = {} } = candidate;
+    const length = Math.max(0, Math.min(Math.max(count, 1) * SECTOR, EBDA - loadSegment * 16));
+    memory.write(loadSegment * 16, unit.medium.read(start * CD_SECTOR, length));
+    enterBootSector(cpu, loadSegment, (this.bootedCdrom()?.unit ?? unit).number);
+  }
+
+  /** If a CD-ROM was booted: its boot image, and the drive as which the guest sees that. */
+  bootedCdrom(): Required<Candidate> | undefined {
+    const { unit, image } = this.#booted() ?? {};
+    return unit && image && { unit: this.#state.emulating ? this.units[0] : unit, image };
+  }
+
+  /** Takes the drive away as which a CD's boot image poses. */
+  endEmulation(): void {
+    this.#state.emulating = false;
+  }
+
+  /** Remembers that the guest asked for a sector that the drive does not have. */
+  noteReadPastEnd(unit: Unit, sector: number): void {
+    if (unit === this.#booted()?.unit) this.#state.missingSector ??= sector;
+  }
+
+  /** A message if the boot drive has turned out shorter than its own boot loader expects. */
+  truncation(): string | undefined {
+    const [unit, sector] = [this.#booted()?.unit, this.#state.missingSector];
+    if (!unit || sector === null) return undefined;
+    return `${unit.name} is truncated: its boot loader asked for sector ${sector}, but the image ` +
+      `ends with sector ${unit.sectorCount - 1}. Build or copy it again, or pad it with zeros.`;
+  }
+
+  reset(): void {
+    this.#state = { attempt: -1, emulating: false, missingSector: null };
+  }
+
+  save(): BootState {
+    return { ...this.#state };
+  }
+
+  load(state: BootState): void {
+    this.#state = { ...state };
+  }
+
+  #booted(): Candidate | undefined {
+    return this.#sequence[this.#state.attempt];
+  }
+}

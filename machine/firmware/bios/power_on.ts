@@ -1,0 +1,120 @@
+/** The power-on set-up: the ROMs, the tables, the data area and the chips, as SeaBIOS leaves them. */
+
+import { Writer } from "../bytes.ts";
+import { EBDA, MIB, MP_TABLE, RSDP, SYSTEM_ROM, usableEnd, VIDEO_ROM } from "../layout.ts";
+import { acpiTables, LOCAL_APIC, rootPointer } from "../tables/acpi.ts";
+import { mpTables } from "../tables/mp.ts";
+import { startVideo } from "../video/mode_set.ts";
+import { videoRomPieces } from "../video/rom.ts";
+import { DATA_AREA } from "./data_area.ts";
+import { floppyType } from "./disk.ts";
+import type { Unit } from "./drives.ts";
+import { PIC, type Platform } from "./platform.ts";
+import { interruptVectors, romPieces } from "./rom.ts";
+import { SERIAL_PORTS } from "./serial.ts";
+import { CMOS, startTicks } from "./time.ts";
+
+const ROM_SIZE = 0x10000;
+const KEY_BUFFER = [0x1e, 0x3e];
+
+function startInterruptControllers(platform: Platform): void {
+  for (const [port, vector, cascade] of [[PIC.MASTER, 0x08, 1 << 2], [PIC.SLAVE, 0x70, 2]]) {
+    const [EDGE_TRIGGERED_WITH_ICW4, MODE_8086] = [0x11, 0x01];
+    platform.out(port, EDGE_TRIGGERED_WITH_ICW4);
+    platform.out(port + 1, vector, cascade, MODE_8086);
+  }
+  // Open: the timer, keyboard, cascade and floppy; the clock, mouse, FPU and first IDE channel.
+  platform.out(PIC.MASTER + 1, 0xb8);
+  platform.out(PIC.SLAVE + 1, 0x8e);
+  // Virtual-wire mode: the local APIC is on, and passes the PIC and NMI through.
+  const [SPURIOUS, LINT0, LINT1] = [0xf0, 0x350, 0x360];
+  platform.memory.write32(LOCAL_APIC + SPURIOUS, 0x1ff);
+  platform.memory.write32(LOCAL_APIC + LINT0, 0x8700);
+  platform.memory.write32(LOCAL_APIC + LINT1, 0x8400);
+}
+
+function startTimer(platform: Platform): void {
+  const CHANNEL_0_RATE_GENERATOR = 0x34;
+  platform.out(0x43, CHANNEL_0_RATE_GENERATOR);
+  platform.out(0x40, 0, 0);
+  startTicks(platform);
+}
+
+function startKeyboard({ bda }: Platform): void {
+  [bda.keyBufferStart, bda.keyBufferEnd] = KEY_BUFFER;
+  bda.keyHead = bda.keyTail = bda.keyBufferStart;
+  bda.keyboardFlags = 0x10;
+}
+
+/** Lists the ports whose scratch register answers, and gives their number. */
+function findSerialPorts(platform: Platform): number {
+  const found = SERIAL_PORTS.filter((port) => platform.in(port + 7) !== 0xff);
+  platform.memory.write(DATA_AREA, new Writer().u16(...found).finish());
+  return found.length;
+}
+
+/** Some kernels take the size of memory and the kinds of floppy drive from CMOS. */
+function fillCmos(platform: Platform, floppies: readonly Unit[]): void {
+  const word = (index: number, value: number) => {
+    value = Math.max(0, Math.min(value, 0xffff));
+    platform.writeIndexed(CMOS, index, value, value >> 8);
+  };
+  const { ramSize } = platform.memory;
+  word(0x15, 640);
+  word(0x17, (ramSize - MIB) / 1024);
+  word(0x30, (ramSize - MIB) / 1024);
+  word(0x34, (ramSize - 16 * MIB) / 0x10000);
+  const types = floppies.map(({ geometry, index }) => floppyType(geometry) << 4 - 4 * index);
+  platform.writeIndexed(CMOS, 0x10, types.reduce((both, type) => both | type, 0));
+  platform.writeIndexed(CMOS, 0x14, platform.bda.equipment);
+}
+
+/** Runs at every reset. */
+export class PowerOn {
+  readonly #platform: Platform;
+  readonly #units: readonly Unit[];
+
+  /** Maps the ROMs. Nothing ever changes or covers them, so that is done once. */
+  constructor(platform: Platform, units: readonly Unit[]) {
+    this.#platform = platform;
+    this.#units = units;
+    const { memory } = platform;
+    const tables = [
+      [RSDP - SYSTEM_ROM, rootPointer(memory.ramSize)],
+      [MP_TABLE - SYSTEM_ROM, mpTables()],
+    ] as const;
+    const roms = [
+      { addresses: [VIDEO_ROM], pieces: videoRomPieces() },
+      { addresses: [SYSTEM_ROM, 2 ** 32 - ROM_SIZE], pieces: [...romPieces(), ...tables] },
+    ];
+    for (const { addresses, pieces } of roms) {
+      const backing = memory.allocate(ROM_SIZE);
+      for (const [offset, bytes] of pieces) {
+        memory.writeBacking(backing + offset, Uint8Array.from(bytes));
+      }
+      for (const address of addresses) memory.map(address, ROM_SIZE, { backing, readOnly: true });
+    }
+  }
+
+  run(): void {
+    const platform = this.#platform;
+    const { bda, memory } = platform;
+    memory.write(0, interruptVectors());
+    memory.fill(DATA_AREA, 0x100, 0);
+    memory.write(usableEnd(memory.ramSize), acpiTables(memory.ramSize));
+    // The extended data area starts with its size in KiB.
+    memory.write8(EBDA, 1);
+    bda.ebdaSegment = EBDA >> 4;
+    bda.memoryKib = EBDA / 1024;
+    bda.diskCount = this.#units.filter(({ kind }) => kind === "disk").length;
+    const floppies = this.#units.filter(({ kind }) => kind === "floppy");
+    const FPU_MOUSE_AND_COLOUR_80 = 0x26;
+    bda.equipment = FPU_MOUSE_AND_COLOUR_80 | findSerialPorts(platform) << 9 |
+      (floppies.length > 0 ? (floppies.length - 1) << 6 | 1 : 0);
+    fillCmos(platform, floppies);
+    startInterruptControllers(platform);
+    startTimer(platform);
+    startKeyboard(platform);
+    startVideo(platform);
+  }
+}

@@ -1,0 +1,103 @@
+/**
+ * The BIOS. It is TypeScript that stubs in ROM trap into, so a boot takes no guest instructions.
+ * A reset does the power-on set-up and loads a kernel; the CPU's first step then starts the boot.
+ */
+
+import { CS } from "../cpu/registers.ts";
+import type { Machine } from "../machine.ts";
+import { Boot } from "./bios/boot.ts";
+import { Call } from "./bios/call.ts";
+import { diskService } from "./bios/disk.ts";
+import { attachDrives } from "./bios/drives.ts";
+import { keyboardInterrupt, keyboardService } from "./bios/keyboard.ts";
+import { Platform } from "./bios/platform.ts";
+import { PowerOn } from "./bios/power_on.ts";
+import { entryBefore, type EntryName, TRAP_PORT } from "./bios/rom.ts";
+import { serialService } from "./bios/serial.ts";
+import { systemService } from "./bios/system.ts";
+import { clockInterrupt, clockService, continueDelay, timerInterrupt } from "./bios/time.ts";
+import { enterKernel } from "./handover.ts";
+import { SYSTEM_ROM } from "./layout.ts";
+import { type KernelPlan, planKernel } from "./loaders/mod.ts";
+import type { BootMedia } from "./media.ts";
+import { setMode } from "./video/mode_set.ts";
+import { videoService } from "./video/service.ts";
+
+const PRINTER_TIMEOUT = 0x01;
+const LINEAR_FRAMEBUFFER = 0x4000;
+
+export class Firmware {
+  readonly #platform: Platform;
+  readonly #powerOn: PowerOn;
+  readonly #boot: Boot;
+  readonly #kernel?: KernelPlan;
+
+  readonly #services: Record<EntryName, (call: Call) => void> = {
+    RESET: () => this.#start(),
+    BOOT: () => this.#boot.first(),
+    NEXT_DEVICE: () => this.#boot.next(),
+    TIMER_IRQ: timerInterrupt,
+    KEYBOARD_IRQ: keyboardInterrupt,
+    CLOCK_IRQ: clockInterrupt,
+    VIDEO: videoService,
+    EQUIPMENT: (call) => call.ax = call.platform.bda.equipment,
+    MEMORY_SIZE: (call) => call.ax = call.platform.bda.memoryKib,
+    DISK: (call) => diskService(call, this.#boot),
+    SERIAL: serialService,
+    SYSTEM: systemService,
+    DELAY: continueDelay,
+    KEYBOARD: keyboardService,
+    PRINTER: (call) => call.fail(PRINTER_TIMEOUT),
+    CLOCK: clockService,
+  };
+
+  /** Throws `InputError` if the media can't boot. */
+  constructor(machine: Machine, media: BootMedia) {
+    const { kernel, initrd: modules = [], append = "", drives = [], order = "" } = media;
+    const { ramSize } = machine.memory;
+    this.#platform = new Platform(machine, media.serialConsole ?? false);
+    this.#kernel = kernel && planKernel({ ...kernel, modules, append, ramSize });
+    const units = attachDrives(machine, drives);
+    this.#boot = machine.add("bios", new Boot(this.#platform, units, order, Boolean(kernel)));
+    this.#powerOn = new PowerOn(this.#platform, units);
+    const call = new Call(this.#platform);
+    machine.ports.claim(TRAP_PORT, 1, { write: () => this.#trap(call) });
+  }
+
+  /** Sets the machine up, once every other part has been reset. */
+  reset(): void {
+    const { memory, machine } = this.#platform;
+    this.#powerOn.run();
+    if (this.#kernel?.videoMode) {
+      setMode(this.#platform, this.#kernel.videoMode | LINEAR_FRAMEBUFFER);
+    }
+    for (const { address, bytes, size } of this.#kernel?.chunks ?? []) {
+      memory.write(address, bytes);
+      // RAM starts as zero, and a large .bss should cost nothing until it is used.
+      if (machine.clock.instructions > 0) {
+        memory.fill(address + bytes.length, size - bytes.length, 0);
+      }
+    }
+  }
+
+  /** A message if the boot loader has tried to read past the end of its own image. */
+  truncation(): string | undefined {
+    return this.#boot.truncation();
+  }
+
+  #trap(call: Call): void {
+    const { cpu } = this.#platform.machine;
+    if (cpu.usesDescriptors) return;
+    const offset = (cpu.segments[CS].selector * 16 + cpu.rip) - SYSTEM_ROM;
+    const entry = entryBefore(offset);
+    if (entry) this.#services[entry](call);
+  }
+
+  #start(): void {
+    const { machine } = this.#platform;
+    // Only a reset gives CS this base. A guest that jumps here wants to reboot.
+    if (machine.cpu.segments[CS].base < SYSTEM_ROM + 0x10000) machine.end({ kind: "reset" });
+    else if (this.#kernel) enterKernel(machine.cpu, this.#kernel.entry);
+    else this.#boot.first();
+  }
+}

@@ -1,0 +1,141 @@
+/** What a loader makes of a kernel: bytes to put in RAM, and the state in which to start it. */
+
+import { InputError } from "../../errors.ts";
+import { alignUp } from "../bytes.ts";
+import { type Elf, ET, PT } from "../elf.ts";
+import { EBDA, MIB, usableEnd } from "../layout.ts";
+import type { BootFile, BootModule } from "../media.ts";
+
+/** What the user gave a loader. */
+export interface KernelInput extends BootFile {
+  modules: readonly BootModule[];
+  append: string;
+  ramSize: number;
+}
+
+/** Bytes at a physical address, followed by zeros up to `size`. */
+export interface Chunk {
+  address: number;
+  bytes: Uint8Array;
+  size: number;
+}
+
+/** The state at the kernel's first instruction. Interrupts are off. */
+export type Entry =
+  /** Flat 32-bit segments with no paging. The data selector follows the code selector. */
+  | { mode: "protected"; eip: number; eax: number; ebx: number; codeSelector: 0x08 | 0x10 }
+  | { mode: "real"; cs: number; ds: number; sp: number };
+
+/** A loader's result. It depends on nothing but the input, so each reboot can use it again. */
+export interface KernelPlan {
+  chunks: readonly Chunk[];
+  entry: Entry;
+  /** A VBE mode to set first. */
+  videoMode?: number;
+}
+
+/** The size of a page, to which modules are aligned. */
+export const PAGE = 0x1000;
+
+const hex = (value: number | bigint) => `0x${value.toString(16)}`;
+
+/** Collects a kernel's chunks, and checks that each lies in usable RAM. */
+export class Placement {
+  readonly chunks: Chunk[] = [];
+
+  constructor(readonly input: KernelInput) {}
+
+  /** The error for a kernel that can't be loaded. `why` follows its name. */
+  error(why: string): InputError {
+    return new InputError(`${this.input.name} ${why}`);
+  }
+
+  /** Throws unless there is usable RAM up to `end`. */
+  needRam(end: number, what: string): void {
+    const { ramSize } = this.input;
+    if (end <= usableEnd(ramSize)) return;
+    const needed = Math.ceil((end + ramSize - usableEnd(ramSize)) / MIB);
+    throw this.error(
+      `does not fit in ${ramSize / MIB} MiB of RAM: ${what} would end at ${hex(end)}. ` +
+        (needed <= 3072
+          ? `Give it at least -m ${needed}M.`
+          : "If it is linked in the higher half, give it low load addresses with AT()."),
+    );
+  }
+
+  /** Puts bytes at an address of the kernel's choice. */
+  put(what: string, address: number, bytes: Uint8Array, size = bytes.length): void {
+    this.needRam(address + size, what);
+    if (size > 0 && address < MIB && address + size > EBDA) {
+      throw this.error(
+        `can't be loaded: ${what}, at ${hex(address)} to ${hex(address + size)}, overlaps the ` +
+          "video memory and ROMs below 1 MiB. Link it at 1 MiB or above.",
+      );
+    }
+    this.chunks.push({ address, bytes, size });
+  }
+
+  /** Puts bytes on the first page above 1 MiB and all that is placed, and tells where. */
+  append(what: string, bytes: Uint8Array): number {
+    const end = this.chunks.reduce((end, { address, size }) => Math.max(end, address + size), MIB);
+    const address = alignUp(end, PAGE);
+    this.put(what, address, bytes);
+    return address;
+  }
+
+  /** Puts what `build` makes for its address: at `preferred` if that is free, else above the rest. */
+  putInfo(preferred: number, build: (address: number) => Uint8Array): number {
+    const bytes = build(preferred);
+    const end = preferred + bytes.length;
+    const isFree = end <= EBDA &&
+      this.chunks.every(({ address, size }) => address >= end || address + size <= preferred);
+    const address = isFree ? preferred : this.append("its boot information", new Uint8Array());
+    this.put("its boot information", address, isFree ? bytes : build(address));
+    return address;
+  }
+
+  /** Puts an ELF's segments at their physical addresses. */
+  putSegments(elf: Elf): void {
+    if (elf.type === ET.REL) throw this.error("is an object file. Link it into a kernel first.");
+    const segments = elf.segments.filter(({ type, memorySize }) => type === PT.LOAD && memorySize);
+    if (segments.length === 0) throw this.error("is an ELF file with no segment to load.");
+    for (const { offset, physicalAddress, fileSize, memorySize } of segments) {
+      const bytes = elf.bytes.subarray(offset, offset + Math.min(fileSize, memorySize));
+      this.put(
+        `its segment for ${hex(physicalAddress)}`,
+        Number(physicalAddress),
+        bytes,
+        memorySize,
+      );
+    }
+  }
+
+  /** The ELF's entry point. A higher-half kernel starts with no paging, so it is made physical. */
+  physicalEntry({ entry, segments }: Elf): number {
+    const home = segments.find(({ type, virtualAddress, memorySize }) =>
+      type === PT.LOAD && entry >= virtualAddress && entry - virtualAddress < memorySize
+    );
+    return Number(home ? entry - home.virtualAddress + home.physicalAddress : entry);
+  }
+
+  /** Throws unless something is loaded at the entry point. */
+  checkEntry(entry: number): void {
+    if (this.chunks.some(({ address, size }) => entry >= address && entry < address + size)) return;
+    throw this.error(
+      `has its entry point at ${hex(entry)}, where nothing of it is loaded. Check ENTRY() in ` +
+        "the linker script.",
+    );
+  }
+}
+
+/** Joins modules into one initial RAM disk. Linux unpacks archives that are 4-byte aligned. */
+export function joinModules(modules: readonly BootModule[]): Uint8Array {
+  if (modules.length === 1) return modules[0].bytes;
+  const joined = new Uint8Array(modules.reduce((sum, m) => sum + alignUp(m.bytes.length, 4), 0));
+  let at = 0;
+  for (const { bytes } of modules) {
+    joined.set(bytes, at);
+    at += alignUp(bytes.length, 4);
+  }
+  return joined;
+}

@@ -1,0 +1,66 @@
+/** What the user gives the machine to boot, as plain data and sources of bytes. */
+
+/** Bytes that are read on demand, so that a large disk costs no memory. */
+export interface ByteSource {
+  readonly size: number;
+  /** The range always lies within `size`. */
+  read(offset: number, length: number): Uint8Array;
+}
+
+/** A file that is loaded whole. Messages call it by `name`. */
+export interface BootFile {
+  name: string;
+  bytes: Uint8Array;
+}
+
+/** A Multiboot module, or a Linux initial RAM disk. */
+export interface BootModule extends BootFile {
+  /** What a Multiboot kernel sees as the module's string. By default, its name. */
+  commandLine?: string;
+}
+
+/** The kinds of drive. */
+export type DriveKind = "disk" | "cdrom" | "floppy";
+
+/** A drive with its medium. */
+export interface Drive {
+  name: string;
+  kind: DriveKind;
+  source: ByteSource;
+  /** IDE position 0 to 3, or floppy 0 or 1. By default the first free one; a CD-ROM prefers 2. */
+  index?: number;
+  readOnly?: boolean;
+}
+
+/** Everything that decides what boots. A `kernel` goes before any drive, as with QEMU. */
+export interface BootMedia {
+  /** Multiboot 1 or 2, a Linux bzImage, or an ELF with a PVH note. */
+  kernel?: BootFile;
+  /** Multiboot modules. For Linux and PVH they are joined into one initial RAM disk. */
+  initrd?: readonly BootModule[];
+  /** The kernel's command line. */
+  append?: string;
+  drives?: readonly Drive[];
+  /** QEMU's letters: `a` floppy, `c` disk, `d` CD-ROM. By default `cad`. */
+  order?: string;
+  /** Whether COM1 also serves as the BIOS's screen and keyboard, as under QEMU's `-nographic`. */
+  serialConsole?: boolean;
+}
+
+/** Makes a source of bytes that are already in memory. */
+export function sourceOf(bytes: Uint8Array): ByteSource {
+  return { size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
+}
+
+/** Reads a range that may pass the end of the source. What lies beyond reads as zero. */
+export function readPadded(source: ByteSource, offset: number, length: number): Uint8Array {
+  if (offset + length <= source.size) return source.read(offset, length);
+  const bytes = new Uint8Array(length);
+  if (offset < source.size) bytes.set(source.read(offset, source.size - offset));
+  return bytes;
+}
+
+/** The start of a source: enough to hold any header that names an image's kind. */
+export function readHead(source: ByteSource): Uint8Array {
+  return source.read(0, Math.min(source.size, 0x8000));
+}

@@ -1,0 +1,13 @@
+/** The firmware: power-on set-up, BIOS services, ACPI tables, and the loaders of boot images. */
+
+export { detectImage, type ImageKind, mediaFor } from "./detect.ts";
+export { Firmware } from "./firmware.ts";
+export {
+  type BootFile,
+  type BootMedia,
+  type BootModule,
+  type ByteSource,
+  type Drive,
+  type DriveKind,
+  sourceOf,
+} from "./media.ts";

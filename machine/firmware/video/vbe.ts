@@ -1,0 +1,120 @@
+/** INT 10h 4Fh: the VESA BIOS Extensions 3.0, over the Bochs display interface. */
+
+import { DAC_8_BIT, DISPI, VIDEO_MEMORY } from "../../devices/vga/registers.ts";
+import type { Call } from "../bios/call.ts";
+import type { Platform } from "../bios/platform.ts";
+import { checksum, hasMagic, Writer } from "../bytes.ts";
+import { readDispi, setMode, writeDispi } from "./mode_set.ts";
+import { readColour, writeColours } from "./palette.ts";
+import { controllerInfo, findVbeMode, modeInfo } from "./vbe_modes.ts";
+
+const [SUCCESS, FAILURE, INVALID_IN_THIS_MODE] = [0x004f, 0x014f, 0x034f];
+const KEEP_MEMORY = 0x8000;
+
+/** The EDID block of a monitor that prefers 1280x800, as QEMU's does. */
+function monitorDescription(): Uint8Array {
+  const edid = new Writer().u8(0, 255, 255, 255, 255, 255, 255, 0)
+    // The maker "LMD", product 1, no serial number, made in 2020, and version 1.4.
+    .u8(0x31, 0xa4).u16(1).u32(0).u8(0, 30, 1, 4)
+    // Digital, 32 by 20 cm, gamma 2.2, sRGB with its chromaticities.
+    .u8(0xa5, 32, 20, 120, 0x06, 0xee, 0x91, 0xa3, 0x54, 0x4c, 0x99, 0x26, 0x0f, 0x50, 0x54)
+    // 640x480, 800x600 and 1024x768 at 60 Hz, and no standard timings.
+    .u8(0x21, 0x08, 0).bytes(new Uint8Array(16).fill(1))
+    // 1280x800 at 60 Hz with reduced blanking.
+    .u16(7100).u8(0x00, 0xa0, 0x50, 0x20, 0x17, 0x30, 48, 32, 0x36, 0, 0x40, 0xc8, 0x10, 0, 0, 0x1a)
+    .u8(0, 0, 0, 0xfc, 0).text("Longmode\n    ")
+    .u8(0, 0, 0, 0x10).padTo(108).u8(0, 0, 0, 0x10).padTo(127);
+  return edid.u8(checksum(edid.finish())).finish();
+}
+
+function bytesPerPixel(platform: Platform): number {
+  return Math.ceil(readDispi(platform, DISPI.BPP) / 8) || 1;
+}
+
+function scanLineLength(call: Call): void {
+  const { platform } = call;
+  const size = bytesPerPixel(platform);
+  if (call.bl === 0) writeDispi(platform, DISPI.VIRT_WIDTH, call.cx);
+  if (call.bl === 2) writeDispi(platform, DISPI.VIRT_WIDTH, Math.ceil(call.cx / size));
+  call.cx = readDispi(platform, DISPI.VIRT_WIDTH);
+  call.bx = call.cx * size;
+  call.dx = Math.min(VIDEO_MEMORY / call.bx, 0xffff);
+}
+
+function displayStart(call: Call): void {
+  const { platform } = call;
+  if (call.bl === 1) {
+    [call.cx, call.dx] = [readDispi(platform, DISPI.X_OFFSET), readDispi(platform, DISPI.Y_OFFSET)];
+    return;
+  }
+  writeDispi(platform, DISPI.X_OFFSET, call.cx);
+  writeDispi(platform, DISPI.Y_OFFSET, call.dx);
+}
+
+function dacWidth(call: Call): void {
+  const { platform } = call;
+  const others = readDispi(platform, DISPI.ENABLE) & ~DAC_8_BIT;
+  if (call.bl === 0) writeDispi(platform, DISPI.ENABLE, call.bh >= 8 ? others | DAC_8_BIT : others);
+  call.bh = readDispi(platform, DISPI.ENABLE) & DAC_8_BIT ? 8 : 6;
+}
+
+/** Each entry of the table at ES:DI is blue, green, red and a spare byte. */
+function paletteData(call: Call): void {
+  const { platform, memory } = call;
+  for (let i = 0; i < Math.min(call.cx, 256); i++) {
+    const entry = call.es * 16 + call.di + 4 * i;
+    if (call.bl !== 1) writeColours(platform, call.dx + i, memory.read(entry, 3).reverse());
+    else memory.write(entry, Uint8Array.of(...readColour(platform, call.dx + i).reverse(), 0));
+  }
+}
+
+function serve(call: Call): number {
+  const { platform, memory } = call;
+  const buffer = call.es * 16 + call.di;
+  const inVbeMode = platform.bda.vbeMode >= 0x100;
+  switch (call.al) {
+    case 0x00:
+      memory.fill(buffer, hasMagic(memory.read(buffer, 4), 0, "VBE2") ? 512 : 256, 0);
+      memory.write(buffer, controllerInfo());
+      return SUCCESS;
+    case 0x01: {
+      const mode = findVbeMode(call.cx);
+      if (mode) memory.write(buffer, modeInfo(mode));
+      return mode ? SUCCESS : FAILURE;
+    }
+    case 0x02:
+      return setMode(platform, call.bx & ~KEEP_MEMORY, call.bx >= KEEP_MEMORY) ? SUCCESS : FAILURE;
+    case 0x03:
+      call.bx = platform.bda.vbeMode;
+      return SUCCESS;
+    case 0x05:
+      if (call.bl !== 0) return FAILURE;
+      if (call.bh === 0) writeDispi(platform, DISPI.BANK, call.dx);
+      else call.dx = readDispi(platform, DISPI.BANK);
+      return SUCCESS;
+    case 0x06:
+    case 0x07:
+    case 0x08:
+      if (!inVbeMode) return INVALID_IN_THIS_MODE;
+      [scanLineLength, displayStart, dacWidth][call.al - 0x06](call);
+      return SUCCESS;
+    case 0x09:
+      paletteData(call);
+      return SUCCESS;
+    case 0x15: // The display data channel.
+      if (call.bl === 0) call.bx = 0x0103;
+      else if (call.bl === 1 && call.dx === 0) memory.write(buffer, monitorDescription());
+      else return FAILURE;
+      return SUCCESS;
+    case 0x04: // Saving and restoring state.
+      platform.machine.lacks(call.name(0x10, "ax"));
+      return FAILURE;
+    default: // The protected-mode interface and the supplements are optional, and callers probe.
+      return FAILURE;
+  }
+}
+
+/** INT 10h 4Fh. */
+export function vbeService(call: Call): void {
+  call.ax = serve(call);
+}

@@ -1,0 +1,75 @@
+/** Builds the Rust kernels beside this file with Debian's compiler, on the published crates. */
+
+import { cpSync, existsSync } from "node:fs";
+import { join } from "node:path";
+import { cached, COMPAT_CACHE, fingerprint, Missing, sh } from "./tools.ts";
+
+const PACKAGES = "rustc-web cargo-web rust-web-src rust-web-llvm lld-22";
+const TOOLCHAIN = join(COMPAT_CACHE, "toolchain");
+const TARGET = "x86_64-unknown-none";
+
+/**
+ * The `bootloader` crates look for LLVM's tools in the sysroot, where rustup puts them and Debian
+ * does not. So this makes a sysroot of links, and a `rustc` that uses it.
+ */
+function linkToolchain(): void {
+  const host = "lib/rustlib/x86_64-unknown-linux-gnu";
+  const links: Record<string, string> = {
+    "bin/cargo": "/usr/bin/cargo",
+    "lib/rustlib/src": "/usr/lib/rustlib/src",
+    [`${host}/lib`]: `/usr/${host}/lib`,
+    [`${host}/bin/rust-lld`]: "/usr/bin/lld-22",
+    [`${host}/bin/rust-objcopy`]: "/usr/bin/llvm-objcopy-22",
+  };
+  for (const tool of ["ar", "objcopy", "objdump", "size"]) {
+    links[`${host}/bin/llvm-${tool}`] = `/usr/bin/llvm-${tool}-22`;
+  }
+  const absent = Object.values(links).find((target) => !existsSync(target));
+  if (absent) throw new Missing(`needs ${absent}: apt-get install ${PACKAGES}`);
+  for (const [name, target] of Object.entries(links)) {
+    const path = join(TOOLCHAIN, name);
+    Deno.mkdirSync(join(path, ".."), { recursive: true });
+    if (!existsSync(path)) Deno.symlinkSync(target, path);
+  }
+  const rustc = '#!/bin/sh\nexec /usr/bin/rustc --sysroot "${0%/bin/rustc}" "$@"\n';
+  Deno.writeTextFileSync(join(TOOLCHAIN, "bin/rustc"), rustc, { mode: 0o755 });
+}
+
+function cargo(cwd: string, ...args: string[]): void {
+  const bin = join(TOOLCHAIN, "bin");
+  const PATH = `${bin}:${Deno.env.get("PATH")}`;
+  sh(join(bin, "cargo"), args, {
+    cwd,
+    env: { PATH, RUSTC: join(bin, "rustc"), RUSTC_BOOTSTRAP: "1" },
+  });
+}
+
+/** Builds in a copy of the sources, so that the checkout stays clean. */
+function buildImage(name: string, build: (folder: string, image: string) => void): string {
+  const sources = join(import.meta.dirname!, name);
+  return cached(`${name}-${fingerprint(sources)}.img`, (image) => {
+    linkToolchain();
+    const folder = join(COMPAT_CACHE, name);
+    cpSync(sources, folder, { recursive: true });
+    build(folder, image);
+  });
+}
+
+/** The disk image of the kernel on `bootloader` 0.9, made by the `bootimage` tool. */
+export function interruptsImage(): string {
+  return buildImage("interrupts", (folder, image) => {
+    cargo(COMPAT_CACHE, "install", "bootimage@0.10.5", "--debug", "--root", TOOLCHAIN);
+    cargo(folder, "bootimage");
+    Deno.copyFileSync(join(folder, "target", TARGET, "debug/bootimage-interrupts.bin"), image);
+  });
+}
+
+/** The BIOS disk image of the kernel on `bootloader` 0.11. */
+export function framebufferImage(): string {
+  return buildImage("framebuffer", (folder, image) => {
+    const core = ["-Zbuild-std=core", "-Zbuild-std-features=compiler-builtins-mem"];
+    cargo(join(folder, "kernel"), "build", "--release", "--target", TARGET, ...core);
+    const kernel = join(folder, "kernel/target", TARGET, "release/framebuffer");
+    cargo(join(folder, "image"), "run", "--", kernel, image);
+  });
+}
