@@ -23,6 +23,7 @@ import {
   DEFINED_FLAGS,
   EFER_LMA,
   IF,
+  RF,
   STATUS_FLAGS,
   VM,
 } from "./registers.ts";
@@ -52,8 +53,6 @@ export class Cpu implements Part<CpuState> {
   interruptController!: InterruptController;
 
   cr0 = 0;
-  /** All 64 bits: the guest may write any value. */
-  cr2 = 0n;
   cr3 = 0;
   cr4 = 0;
   efer = 0;
@@ -79,6 +78,7 @@ export class Cpu implements Part<CpuState> {
   readonly #segments: Segment[] = [];
   readonly #modes = new Modes();
   readonly #runner: Runner;
+  #resumeAt = -1;
 
   constructor(readonly machine: Machine, engine: Engine) {
     this.arena = machine.memory.arena;
@@ -126,6 +126,15 @@ export class Cpu implements Part<CpuState> {
     this.arena.u8[8 * register + 1] = value;
   }
 
+  /** All 64 bits: the guest may write any value. */
+  get cr2(): bigint {
+    return this.arena.u64[layout.CR2 >> 3];
+  }
+
+  set cr2(value: bigint) {
+    this.arena.u64[layout.CR2 >> 3] = value;
+  }
+
   /** The offset in CS, signed like a `Linear`. */
   get rip(): number {
     return this.arena.getSigned(layout.RIP);
@@ -146,22 +155,28 @@ export class Cpu implements Part<CpuState> {
   }
 
   get rflags(): number {
-    return this.controlFlags | this.#runner.statusFlags();
+    return this.controlFlags | this.#runner.statusFlags() | (this.resumes ? RF : 0);
   }
 
   set rflags(value: number) {
-    this.arena.i32[layout.FLAGS_RECIPE / 4] = recipeFor(value);
+    this.arena.i32[layout.FLAGS_RECIPE >> 2] = recipeFor(value);
     this.controlFlags = value;
+    this.#resumeAt = value & RF ? this.clock.instructions + (this.hostInstruction ? 1 : 0) : -1;
   }
 
-  /** RFLAGS without the status flags, which is quicker. */
+  /** RF, which lasts until the next instruction starts. As a count, it needs no clearing. */
+  get resumes(): boolean {
+    return this.#resumeAt === this.clock.instructions && !this.hostInstruction;
+  }
+
+  /** RFLAGS without the status flags and RF, which is quicker. */
   get controlFlags(): number {
-    return this.arena.i32[layout.FLAGS_REST / 4];
+    return this.arena.i32[layout.FLAGS_REST >> 2];
   }
 
   set controlFlags(value: number) {
     const changed = value ^ this.controlFlags;
-    this.arena.i32[layout.FLAGS_REST / 4] = value & DEFINED_FLAGS & ~STATUS_FLAGS | 2;
+    this.arena.i32[layout.FLAGS_REST >> 2] = value & DEFINED_FLAGS & ~(STATUS_FLAGS | RF) | 2;
     if (changed & AC) this.mmu.endSmapExemption();
     if (changed & AC && this.cpl === 3) this.refresh();
     if (this.needsAttention) this.clock.shorten();
@@ -175,6 +190,7 @@ export class Cpu implements Part<CpuState> {
   /** Sets a segment register with no checks. Call `refresh` afterwards. */
   setSegment(index: number, segment: Segment): void {
     const old: Segment | undefined = this.#segments[index];
+    if (old === segment) return;
     this.#segments[index] = segment;
     if (
       old?.base === segment.base && old.limit === segment.limit &&
@@ -193,11 +209,13 @@ export class Cpu implements Part<CpuState> {
   refresh(): void {
     const { i32 } = this.arena;
     this.mode = this.#modes.of(this);
-    i32[layout.MODE / 4] = this.mode.id;
-    i32[layout.DATA_TLB / 4] = this.mode.table;
-    i32[layout.CPL / 4] = this.cpl;
-    i32[layout.CR0 / 4] = this.cr0;
-    i32[layout.CR4 / 4] = this.cr4;
+    i32[layout.MODE >> 2] = this.mode.id;
+    i32[layout.DATA_TLB >> 2] = this.mode.table;
+    i32[layout.CPL >> 2] = this.cpl;
+    i32[layout.CR0 >> 2] = this.cr0;
+    i32[layout.CR4 >> 2] = this.cr4;
+    i32[layout.EFER >> 2] = this.efer;
+    this.arena.setSigned(layout.CR3, this.cr3);
   }
 
   /** Whether EFER.LMA is set: 64-bit or compatibility mode. */
@@ -221,12 +239,12 @@ export class Cpu implements Part<CpuState> {
   }
 
   get interruptLine(): boolean {
-    return this.arena.i32[layout.INTERRUPT_LINE / 4] !== 0;
+    return this.arena.i32[layout.INTERRUPT_LINE >> 2] !== 0;
   }
 
   /** The interrupt controller drives this: true while it has an interrupt to give. */
   setInterruptLine(level: boolean): void {
-    this.arena.i32[layout.INTERRUPT_LINE / 4] = +level;
+    this.arena.i32[layout.INTERRUPT_LINE >> 2] = +level;
     if (level && this.controlFlags & IF) this.clock.shorten();
   }
 
@@ -237,12 +255,12 @@ export class Cpu implements Part<CpuState> {
 
   /** Whether the last instruction holds interrupts off for this step. */
   get inShadow(): boolean {
-    return this.arena.f64[layout.SHADOW / 8] === this.clock.instructions;
+    return this.arena.f64[layout.SHADOW >> 3] === this.clock.instructions;
   }
 
   /** Holds interrupts off so many steps from now. */
   castShadow(steps: number): void {
-    this.arena.f64[layout.SHADOW / 8] = this.clock.instructions + steps;
+    this.arena.f64[layout.SHADOW >> 3] = this.clock.instructions + steps;
   }
 
   /** Whether the next step is anything but a plain instruction at full speed. */

@@ -7,7 +7,7 @@ export const NO_REGISTER = 16;
 export const FLAGS_A = 0x88;
 export const FLAGS_B = 0x90;
 export const FLAGS_RECIPE = 0x98;
-/** RFLAGS without the status flags, 32 bits. */
+/** RFLAGS without the status flags and RF, 32 bits. */
 export const FLAGS_REST = 0xa0;
 export const CPL = 0xa4;
 /** Current only outside generated code and in the helpers that it calls. */
@@ -24,7 +24,17 @@ export const MODE = 0xcc;
 export const DATA_TLB = 0xd0;
 export const CR0 = 0xd4;
 export const CR4 = 0xd8;
+export const EFER = 0xdc;
+/** 64 bits each. */
 export const CS_LIMIT = 0xe0;
+export const CR2 = 0xe8;
+export const CR3 = 0xf0;
+
+/** An access that missed the inline TLB: its address, and `size << 8 | access`. */
+export const MISSED_ADDRESS = 0x1c0;
+export const MISSED_REQUEST = 0x1c8;
+/** See interpreter/refill.ts. */
+export const REFILL_LIMIT = 0x1cc;
 
 /** Per segment register, four 64-bit fields: the base, and the offsets that an access may use. */
 export const SEGMENTS = 0x100;

@@ -1,4 +1,7 @@
-/** Addresses as plain numbers, which keeps BigInt off the paths that run on every page fault. */
+/**
+ * Addresses as plain numbers, which keeps BigInt off the paths that run on every page fault. Those
+ * paths also divide by literals: V8 does not fold an exported constant.
+ */
 
 /**
  * A linear address, sign-extended from bit 63. Every canonical address is exact as a double. One
@@ -25,7 +28,7 @@ export function isCanonical(address: Linear): boolean {
 
 /** The number of the 4 KiB page that holds an address; negative in the higher half. */
 export function pageOf(address: number): number {
-  return Math.floor(address / PAGE_SIZE);
+  return Math.floor(address / 4096);
 }
 
 /** An address or other unsigned value as `0x…`. */

@@ -3,7 +3,7 @@
  * is called a pointer. The host commits a page of it only when that page is first touched.
  */
 
-import { FOUR_GIB, PAGE_SIZE } from "./address.ts";
+import { PAGE_SIZE } from "./address.ts";
 
 const MIB = 1 << 20;
 
@@ -14,9 +14,18 @@ export const OPEN_BUS = 0x2000;
 /** The inline copies of the instruction TLB and of the data TLB. */
 export const INLINE_CODE_TLB = 0x4000;
 export const INLINE_DATA_TLB = 0x10000;
+/** The TLBs themselves. */
+export const DATA_TLB = 1 * MIB;
+export const CODE_TLB = DATA_TLB + 0x80000;
+/** A byte each for every page of the arena: see backing.ts and table_guard.ts. */
+export const PAGE_FLAGS = 2 * MIB;
+export const TABLE_ROLES = 3 * MIB;
+export const TABLE_WRITES = 4 * MIB;
+/** Four bytes for every physical page below 4 GiB. */
+export const PHYSICAL_MAP = 5 * MIB;
 /** The hash table of decoded blocks, and the blocks themselves. */
-export const BLOCK_TABLE = 1 * MIB;
-export const BLOCKS = 2 * MIB;
+export const BLOCK_TABLE = 9 * MIB;
+export const BLOCKS = 10 * MIB;
 /** RAM, followed by the RAM and ROM of devices. */
 export const BACKING = 64 * MIB;
 /** The room for devices after RAM. */
@@ -43,15 +52,20 @@ export class Arena {
     this.u8.fill(0xff, OPEN_BUS, OPEN_BUS + PAGE_SIZE);
   }
 
+  /** One of the arrays that have a byte for every page. */
+  pageBytes(pointer: number): Uint8Array {
+    return this.u8.subarray(pointer, pointer + this.u8.length / PAGE_SIZE);
+  }
+
   /** Reads 64 bits as a signed number, which is exact for any canonical address. */
   getSigned(pointer: number): number {
-    return this.view.getInt32(pointer + 4, true) * FOUR_GIB + this.view.getUint32(pointer, true);
+    return this.view.getInt32(pointer + 4, true) * 2 ** 32 + this.view.getUint32(pointer, true);
   }
 
   /** Writes a signed number as 64 bits. */
   setSigned(pointer: number, value: number): void {
     this.view.setInt32(pointer, value | 0, true);
-    this.view.setInt32(pointer + 4, Math.floor(value / FOUR_GIB) | 0, true);
+    this.view.setInt32(pointer + 4, Math.floor(value / 2 ** 32) | 0, true);
   }
 
   /** Reads 1, 2 or 4 bytes, unsigned. */

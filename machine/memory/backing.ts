@@ -4,9 +4,10 @@
  */
 
 import { PAGE_SIZE } from "./address.ts";
-import { type Arena, BACKING } from "./arena.ts";
+import { type Arena, BACKING, PAGE_FLAGS } from "./arena.ts";
 
-const DIRTY = 1;
+/** A page's flags: it has been written since the dirty pages were last taken. */
+export const DIRTY = 1;
 /** Reasons to guard a page: it holds decoded code, or page-table entries that the TLB relies on. */
 export const HOLDS_CODE = 2;
 export const HOLDS_TABLE = 4;
@@ -29,7 +30,7 @@ export class Backing {
 
   constructor(arena: Arena) {
     this.#arena = arena;
-    this.#flags = new Uint8Array(arena.u8.length / PAGE_SIZE);
+    this.#flags = arena.pageBytes(PAGE_FLAGS);
   }
 
   /** Whether generated code may store to this page without telling anybody. */

@@ -3,7 +3,7 @@
  * needs nothing more, so an entry can be dropped at any time and the guest never knows.
  */
 
-import { FOUR_GIB, type Linear, pageOf } from "./address.ts";
+import { type Linear, pageOf } from "./address.ts";
 import { type Arena, INLINE_CODE_TLB, INLINE_DATA_TLB } from "./arena.ts";
 import { READ, WRITE } from "./watchpoints.ts";
 
@@ -44,30 +44,32 @@ export class InlineTlb {
     const i32 = this.#i32;
     const entry = entryOf(table, address) >> 2;
     const low = address | 0xfff;
-    const high = Math.floor(address / FOUR_GIB);
+    const high = Math.floor(address / 2 ** 32);
     i32[entry] = low;
     i32[entry + 1] = high;
     i32[entry + 2] = access & WRITE ? low : 0;
     i32[entry + 3] = high;
-    i32[entry + ADDEND / 4] = pointer - (address | 0);
+    i32[entry + (ADDEND >> 2)] = pointer - (address | 0);
   }
 
   /** What generated code would find: the pointer for an access, or 0. */
   lookUp(table: number, address: Linear, size: number, access: number): number {
     const i32 = this.#i32;
     const entry = entryOf(table, address) >> 2;
-    const tag = entry + (access & WRITE ? WRITE_TAG : READ_TAG) / 4;
+    const tag = entry + ((access & WRITE ? WRITE_TAG : READ_TAG) >> 2);
     const hit = i32[tag] === (((address | 0) + size - 1) | 0xfff) &&
-      i32[tag + 1] === Math.floor(address / FOUR_GIB);
-    return hit ? ((address | 0) + i32[entry + ADDEND / 4]) >>> 0 : 0;
+      i32[tag + 1] === Math.floor(address / 2 ** 32);
+    return hit ? ((address | 0) + i32[entry + (ADDEND >> 2)]) >>> 0 : 0;
   }
 
   /** Withdraws `WRITE`, or `READ | WRITE`, from a slot. */
   forgetData(slot: number, access: number): void {
     const supervisor = (SUPERVISOR_TABLE + slot * ENTRY_SIZE) >> 2;
     const user = supervisor + TABLE_SIZE / 4;
-    this.#i32[supervisor + WRITE_TAG / 4] = this.#i32[user + WRITE_TAG / 4] = 0;
-    if (access & READ) this.#i32[supervisor + READ_TAG / 4] = this.#i32[user + READ_TAG / 4] = 0;
+    this.#i32[supervisor + (WRITE_TAG >> 2)] = this.#i32[user + (WRITE_TAG >> 2)] = 0;
+    if (access & READ) {
+      this.#i32[supervisor + (READ_TAG >> 2)] = this.#i32[user + (READ_TAG >> 2)] = 0;
+    }
   }
 
   allowCode(address: Linear, pointer: number, user: boolean): void {

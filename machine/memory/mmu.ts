@@ -4,15 +4,16 @@
  */
 
 import { ALIGNMENT_CHECK, Fault, GP, STACK_FAULT } from "../cpu/fault.ts";
+import { REFILL_LIMIT } from "../cpu/layout.ts";
 import { EFER_LMA } from "../cpu/registers.ts";
 import type { Part } from "../part.ts";
 import { isCanonical, type Linear, PAGE_SIZE, pageOf } from "./address.ts";
 import { type Arena, BOUNCE } from "./arena.ts";
-import { CODE_SLOTS, DATA_SLOTS, InlineTlb, SUPERVISOR_TABLE, USER_TABLE } from "./inline_tlb.ts";
+import { DATA_SLOTS, InlineTlb, SUPERVISOR_TABLE, USER_TABLE } from "./inline_tlb.ts";
 import { describeRights, inspect, type PageRights, type Translation } from "./inspect.ts";
 import { pageSizeOf, type PagingRegisters } from "./page_walk.ts";
 import type { PhysicalMemory } from "./physical.ts";
-import { Tlb, type TlbState } from "./tlb.ts";
+import { CODE_LAYOUT, DATA_LAYOUT, Tlb, type TlbState } from "./tlb.ts";
 import { AS_USER, FETCH, SMAP_EXEMPT, Translator } from "./translator.ts";
 import { READ, type Watch, WRITE } from "./watchpoints.ts";
 
@@ -54,10 +55,15 @@ export class Mmu implements Part<MmuState> {
     this.#arena = memory.arena;
     this.#registers = registers;
     this.inline = new InlineTlb(memory.arena);
-    this.#data = new Tlb(DATA_SLOTS, (slot) => this.inline.forgetData(slot, READ | WRITE));
-    this.#code = new Tlb(CODE_SLOTS, (slot) => this.inline.forgetCode(slot));
+    this.#data = new Tlb(
+      memory.arena,
+      DATA_LAYOUT,
+      (slot) => this.inline.forgetData(slot, READ | WRITE),
+    );
+    this.#code = new Tlb(memory.arena, CODE_LAYOUT, (slot) => this.inline.forgetCode(slot));
     this.translator = new Translator(memory, registers, [this.#data, this.#code]);
     memory.backing.onGuard = (pointer) => this.#withdrawStores(pointer);
+    this.#limitRefill();
   }
 
   /**
@@ -94,12 +100,21 @@ export class Mmu implements Part<MmuState> {
 
   /** The same, but it throws the fault. */
   access(address: Linear, size: number, access: number): number {
-    const table = access & AS_USER ? USER_TABLE : SUPERVISOR_TABLE;
-    const plain = !(access & MUST_ALIGN) && this.#exemptSlots.length === 0;
-    const pointer = (plain && this.inline.lookUp(table, address, size, access)) ||
+    const pointer = this.inlinePointer(address, size, access) ||
       this.tryAccess(address, size, access);
     if (pointer === 0) throw this.fault;
     return pointer;
+  }
+
+  /** The pointer for an access that would need nothing but the inline TLB, or else 0. */
+  inlinePointer(address: Linear, size: number, access: number): number {
+    if (access & MUST_ALIGN || (this.#exemptSlots.length > 0 && !(access & SMAP_EXEMPT))) return 0;
+    return this.inline.lookUp(
+      access & AS_USER ? USER_TABLE : SUPERVISOR_TABLE,
+      address,
+      size,
+      access,
+    );
   }
 
   /** Completes a store through a pointer. */
@@ -168,7 +183,12 @@ export class Mmu implements Part<MmuState> {
       const page = watch.space === "linear" ? data.pages[slot] : pageOf(data.frames[slot]);
       if (page >= first && page <= last) data.forget(slot);
     }
-    return this.#memory.watchpoints.add(watch);
+    const remove = this.#memory.watchpoints.add(watch);
+    this.#limitRefill();
+    return () => {
+      remove();
+      this.#limitRefill();
+    };
   }
 
   invalidatePage(address: Linear): void {
@@ -183,6 +203,7 @@ export class Mmu implements Part<MmuState> {
 
   /** Keeps the TLBs but drops all that was derived from them, when the rules for that change. */
   distrustAll(): void {
+    this.#limitRefill();
     for (const tlb of [this.#data, this.#code]) for (const slot of tlb.used) tlb.distrust(slot);
   }
 
@@ -204,6 +225,12 @@ export class Mmu implements Part<MmuState> {
   load(state: MmuState): void {
     this.#data.load(state.data);
     this.#code.load(state.code);
+  }
+
+  /** Says how much of RAM generated code may enter into the TLB by itself. */
+  #limitRefill(): void {
+    const { a20, watchpoints, ramSize } = this.#memory;
+    this.#arena.set(REFILL_LIMIT, 4, a20 && !watchpoints.any ? ramSize : 0);
   }
 
   #refuse(fault: Fault): number {

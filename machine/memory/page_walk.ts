@@ -59,6 +59,8 @@ export class PageWalker {
   /** How many entries were read from memory, and their physical addresses, topmost first. */
   depth = 0;
   readonly entries: Float64Array = new Float64Array(4);
+  /** Where those entries lie in the arena. */
+  readonly pointers: Uint32Array = new Uint32Array(4);
 
   constructor(readonly memory: PhysicalMemory) {}
 
@@ -97,7 +99,7 @@ export class PageWalker {
     for (;; level--) {
       const shift = 9 * (level - 1);
       const index = (level === 4 ? Math.floor(page / 2 ** 27) : page >> shift) & 511;
-      const pointer = this.memory.pointer(this.entries[this.depth++] = table + index * 8);
+      const pointer = this.#visit(table + index * 8);
       const low = view.getInt32(pointer, true);
       const high = view.getInt32(pointer + 4, true);
       if (!(low & PRESENT)) return "not-present";
@@ -129,10 +131,15 @@ export class PageWalker {
   }
 
   #readNarrow(table: number, index: number): number {
-    const address = this.entries[this.depth++] = ((table & ~0xfff) >>> 0) + index * 4;
-    const entry = this.memory.arena.view.getInt32(this.memory.pointer(address), true);
+    const pointer = this.#visit(((table & ~0xfff) >>> 0) + index * 4);
+    const entry = this.memory.arena.view.getInt32(pointer, true);
     this.rights &= (entry & (PRESENT | WRITABLE | USER)) | EXECUTABLE;
     return entry;
+  }
+
+  #visit(address: number): number {
+    this.entries[this.depth] = address;
+    return this.pointers[this.depth++] = this.memory.pointer(address);
   }
 
   #arrive(registers: PagingRegisters, entry: number, frame: number, size: number): WalkOutcome {

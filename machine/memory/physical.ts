@@ -3,7 +3,7 @@
 import { InputError } from "../errors.ts";
 import type { Width } from "../ports.ts";
 import { FOUR_GIB, PAGE_SIZE } from "./address.ts";
-import { Arena, BACKING, DEVICE_BACKING_SIZE, OPEN_BUS } from "./arena.ts";
+import { Arena, BACKING, DEVICE_BACKING_SIZE, OPEN_BUS, PHYSICAL_MAP } from "./arena.ts";
 import { Backing } from "./backing.ts";
 import { Watchpoints, WRITE } from "./watchpoints.ts";
 
@@ -38,7 +38,7 @@ export class PhysicalMemory {
   /** Called when an address may have come to mean other bytes. */
   onRemap: () => void = () => {};
 
-  readonly #map = new Uint32Array(FOUR_GIB / PAGE_SIZE);
+  readonly #map: Uint32Array;
   readonly #devices = new Map<number, { start: number; handler: MmioHandler }>();
   #allocated: number;
   #a20 = true;
@@ -49,6 +49,7 @@ export class PhysicalMemory {
     }
     this.ramSize = this.#allocated = Math.ceil(ramSize / PAGE_SIZE) * PAGE_SIZE;
     this.arena = new Arena(this.ramSize);
+    this.#map = new Uint32Array(this.arena.memory.buffer, PHYSICAL_MAP, FOUR_GIB / PAGE_SIZE);
     this.backing = new Backing(this.arena);
   }
 
@@ -231,7 +232,7 @@ export class PhysicalMemory {
 
   #entry(address: number): number {
     const gated = this.#gate(address);
-    if (!(gated >= 0 && gated < FOUR_GIB)) return OPEN_BUS + READ_ONLY;
+    if (!(gated >= 0 && gated < 2 ** 32)) return OPEN_BUS + READ_ONLY;
     return this.#map[gated >>> 12] ||
       (gated < this.ramSize ? BACKING + gated - (gated & 0xfff) : OPEN_BUS + READ_ONLY);
   }

@@ -4,17 +4,18 @@
  */
 
 import { PAGE_SIZE } from "./address.ts";
+import { TABLE_ROLES, TABLE_WRITES } from "./arena.ts";
 import { HOLDS_TABLE } from "./backing.ts";
-import { LARGE, type PageWalker, PRESENT } from "./page_walk.ts";
+import { type PageWalker, PRESENT } from "./page_walk.ts";
 import type { PhysicalMemory } from "./physical.ts";
 import type { Tlb } from "./tlb.ts";
 
 /** After so many writes with no walk between them, a frame is being refilled or is no table now. */
-const PATIENCE = 32;
+export const PATIENCE = 32;
 
-/** How a frame has served: as a last-level table of 64-bit entries, or in any other way. */
-const LAST_LEVEL = 1;
-const OTHER_LEVEL = 2;
+/** How a frame has served: as the last of four levels, or in any other way. */
+export const LAST_LEVEL = 1;
+export const OTHER_LEVEL = 2;
 
 export class TableGuard {
   readonly #memory: PhysicalMemory;
@@ -26,18 +27,17 @@ export class TableGuard {
   constructor(memory: PhysicalMemory, tlbs: readonly Tlb[]) {
     this.#memory = memory;
     this.#tlbs = tlbs;
-    this.#roles = new Uint8Array(memory.arena.u8.length / PAGE_SIZE);
-    this.#writes = new Uint8Array(this.#roles.length);
+    this.#roles = memory.arena.pageBytes(TABLE_ROLES);
+    this.#writes = memory.arena.pageBytes(TABLE_WRITES);
     memory.backing.onTableWrite = (pointer, length) => this.#beforeWrite(pointer, length);
   }
 
   /** Guards the tables behind a slot that was just filled or checked. */
-  rely(tlb: Tlb, slot: number, walker: PageWalker, wide: boolean): void {
+  rely(tlb: Tlb, slot: number, walker: PageWalker): void {
     tlb.trust(slot, walker);
     for (let i = 0; i < walker.depth; i++) {
       const pointer = tlb.sources[4 * slot + i];
-      const last = i === 0 && wide && !(walker.rights & LARGE);
-      this.#roles[pointer >>> 12] |= last ? LAST_LEVEL : OTHER_LEVEL;
+      this.#roles[pointer >>> 12] |= i === 3 ? LAST_LEVEL : OTHER_LEVEL;
       this.#writes[pointer >>> 12] = 0;
       this.#memory.backing.guard(pointer, HOLDS_TABLE);
     }
@@ -57,7 +57,7 @@ export class TableGuard {
     if (this.#roles[frame] !== LAST_LEVEL) return this.#distrustRange(entry, 8);
     for (const tlb of this.#tlbs) {
       for (let slot = (entry & 0xfff) >> 3; slot < tlb.size; slot += 512) {
-        if (tlb.sources[4 * slot] === entry) tlb.distrust(slot);
+        if (tlb.sources[4 * slot + 3] === entry) tlb.distrust(slot);
       }
     }
   }

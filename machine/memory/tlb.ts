@@ -1,43 +1,71 @@
 /**
  * A direct-mapped TLB of 4 KiB translations. An entry stays, however stale, until it is displaced
  * or the guest invalidates it. A buggy guest can see that, so the entries are part of the state.
+ * It lies in the arena, where generated code can fill it too: see cpu/interpreter/refill.ts.
  */
 
 import { PAGE_SIZE } from "./address.ts";
+import { type Arena, CODE_TLB, DATA_TLB } from "./arena.ts";
+import { CODE_SLOTS, DATA_SLOTS } from "./inline_tlb.ts";
 import { GIGANTIC, GLOBAL, LARGE, pageSizeOf, type PageWalker } from "./page_walk.ts";
 
 /** Page, frame and rights of each entry, as doubles, in the order of their slots. */
 export type TlbState = Uint8Array;
 
-/** Pieces of large pages are counted by 4 MiB region, so that `invlpg` seldom has to search. */
-const REGIONS = 1024;
+/** Each 4 MiB region hashes to a mark, so that `invlpg` seldom has to search for large pieces. */
+export const REGIONS = 1024;
+
+/** Where the arrays of a TLB lie. */
+function layOut(base: number, size: number) {
+  return {
+    size,
+    pages: base,
+    frames: base + 8 * size,
+    sources: base + 16 * size,
+    rights: base + 32 * size,
+    used: base + 34 * size,
+    suspect: base + 36 * size,
+    listed: base + 37 * size,
+    usedCount: base + 38 * size,
+    /** A mark for each region, then one for all pages of 1 GiB. */
+    mayHoldLarge: base + 38 * size + 4,
+  };
+}
+
+export type TlbLayout = ReturnType<typeof layOut>;
+export const DATA_LAYOUT: TlbLayout = layOut(DATA_TLB, DATA_SLOTS);
+export const CODE_LAYOUT: TlbLayout = layOut(CODE_TLB, CODE_SLOTS);
 
 export class Tlb {
+  readonly size: number;
   /** By slot. Rights are 0 in an empty slot. */
   readonly pages: Float64Array;
   readonly frames: Float64Array;
   readonly rights: Uint16Array;
   /** Set when the entries behind a translation may have changed. It is not part of the state. */
   readonly suspect: Uint8Array;
-  /** Four for each slot: pointers to those entries, the last level first; 0 where there is none. */
+  /** Four for each slot: pointers to those entries, topmost first; 0 where there is none. */
   readonly sources: Uint32Array;
 
   /** The slots that may be in use, so that a flush costs only what was filled. */
   readonly #used: Uint16Array;
   readonly #listed: Uint8Array;
-  #usedCount = 0;
-  readonly #largePieces = new Uint16Array(REGIONS);
-  #giganticPieces = 0;
+  readonly #usedCount: Int32Array;
+  readonly #mayHoldLarge: Uint8Array;
 
   /** `forget` drops whatever was derived from a slot. */
-  constructor(readonly size: number, readonly forget: (slot: number) => void) {
-    this.pages = new Float64Array(size);
-    this.frames = new Float64Array(size);
-    this.rights = new Uint16Array(size);
-    this.suspect = new Uint8Array(size);
-    this.sources = new Uint32Array(4 * size);
-    this.#used = new Uint16Array(size);
-    this.#listed = new Uint8Array(size);
+  constructor(arena: Arena, layout: TlbLayout, readonly forget: (slot: number) => void) {
+    const { buffer } = arena.memory;
+    const size = this.size = layout.size;
+    this.pages = new Float64Array(buffer, layout.pages, size);
+    this.frames = new Float64Array(buffer, layout.frames, size);
+    this.rights = new Uint16Array(buffer, layout.rights, size);
+    this.suspect = new Uint8Array(buffer, layout.suspect, size);
+    this.sources = new Uint32Array(buffer, layout.sources, 4 * size);
+    this.#used = new Uint16Array(buffer, layout.used, size);
+    this.#listed = new Uint8Array(buffer, layout.listed, size);
+    this.#usedCount = new Int32Array(buffer, layout.usedCount, 1);
+    this.#mayHoldLarge = new Uint8Array(buffer, layout.mayHoldLarge, REGIONS + 1);
   }
 
   slotOf(page: number): number {
@@ -46,7 +74,7 @@ export class Tlb {
 
   /** The slots that may be in use. */
   get used(): Uint16Array {
-    return this.#used.subarray(0, this.#usedCount);
+    return this.#used.subarray(0, this.#usedCount[0]);
   }
 
   fill(page: number, frame: number, rights: number): void {
@@ -55,18 +83,16 @@ export class Tlb {
     this.pages[slot] = page;
     this.frames[slot] = frame;
     this.rights[slot] = rights;
-    this.#countPiece(slot, 1);
+    this.#mark(slot);
     if (this.#listed[slot]) return;
     this.#listed[slot] = 1;
-    this.#used[this.#usedCount++] = slot;
+    this.#used[this.#usedCount[0]++] = slot;
   }
 
   /** Notes that a slot agrees with the entries of a walk. */
-  trust(slot: number, { memory, depth, entries }: PageWalker): void {
+  trust(slot: number, { depth, pointers }: PageWalker): void {
     this.suspect[slot] = 0;
-    for (let i = 0; i < 4; i++) {
-      this.sources[4 * slot + i] = i < depth ? memory.pointer(entries[depth - 1 - i]) : 0;
-    }
+    for (let i = 0; i < 4; i++) this.sources[4 * slot + i] = i < depth ? pointers[i] : 0;
   }
 
   distrust(slot: number): void {
@@ -76,36 +102,44 @@ export class Tlb {
 
   drop(slot: number): void {
     if (this.rights[slot] === 0) return;
-    this.#countPiece(slot, -1);
     this.rights[slot] = 0;
     this.forget(slot);
   }
 
-  /** Drops the translation of a page, and all of a large page that holds it. */
+  /** Drops the 4 KiB translation of a page. */
+  dropPage(page: number): void {
+    const slot = this.slotOf(page);
+    if (this.pages[slot] === page) this.drop(slot);
+  }
+
+  /** The same, and all of a large page that holds it. */
   invalidate(page: number): void {
-    if (this.pages[this.slotOf(page)] === page) this.drop(this.slotOf(page));
-    if (this.#giganticPieces === 0 && this.#largePieces[regionOf(page)] === 0) return;
-    for (const slot of this.used) {
-      const rights = this.rights[slot];
-      const span = pageSizeOf(rights) / PAGE_SIZE;
-      if (rights & LARGE && Math.floor(this.pages[slot] / span) === Math.floor(page / span)) {
-        this.drop(slot);
-      }
+    this.dropPage(page);
+    if (!(this.#mayHoldLarge[REGIONS] | this.#mayHoldLarge[regionOf(page)])) return;
+    this.#mayHoldLarge.fill(0);
+    const { used, rights, pages } = this;
+    for (let i = 0; i < used.length; i++) {
+      const slot = used[i];
+      if (!(rights[slot] & LARGE)) continue;
+      const span = pageSizeOf(rights[slot]) / PAGE_SIZE;
+      if (Math.floor(pages[slot] / span) === Math.floor(page / span)) this.drop(slot);
+      else this.#mark(slot);
     }
   }
 
   flush(keepGlobal: boolean): void {
+    const { used } = this;
     let kept = 0;
-    for (let i = 0; i < this.#usedCount; i++) {
-      const slot = this.#used[i];
+    for (let i = 0; i < used.length; i++) {
+      const slot = used[i];
       if (keepGlobal && this.rights[slot] & GLOBAL) {
-        this.#used[kept++] = slot;
+        used[kept++] = slot;
       } else {
         this.drop(slot);
         this.#listed[slot] = 0;
       }
     }
-    this.#usedCount = kept;
+    this.#usedCount[0] = kept;
   }
 
   save(): TlbState {
@@ -128,10 +162,11 @@ export class Tlb {
     }
   }
 
-  #countPiece(slot: number, change: number): void {
+  #mark(slot: number): void {
     const rights = this.rights[slot];
-    if (rights & GIGANTIC) this.#giganticPieces += change;
-    else if (rights & LARGE) this.#largePieces[regionOf(this.pages[slot])] += change;
+    if (rights & LARGE) {
+      this.#mayHoldLarge[rights & GIGANTIC ? REGIONS : regionOf(this.pages[slot])] = 1;
+    }
   }
 }
 

@@ -69,10 +69,7 @@ export class Translator {
     const walker = this.#walker;
     const outcome = walker.walk(this.#registers, address);
     if (outcome !== "mapped" || !this.#allows(walker.rights, access)) {
-      for (const each of this.#tlbs) {
-        if (each.pages[each.slotOf(page)] === page) each.drop(each.slotOf(page));
-      }
-      return this.#pageFault(outcome, address, access);
+      return this.refuse(outcome, address, access);
     }
     for (let i = 0; i < walker.depth; i++) {
       const dirties = access & WRITE && i === walker.depth - 1;
@@ -80,7 +77,7 @@ export class Translator {
     }
     this.rights = walker.rights | (access & WRITE ? DIRTY : 0);
     tlb.fill(page, walker.frame, this.rights);
-    this.#rely(tlb, slot);
+    this.#guard.rely(tlb, slot, walker);
     return walker.frame + (address & 0xfff);
   }
 
@@ -107,7 +104,7 @@ export class Translator {
     const kept = PRESENT | WRITABLE | USER | EXECUTABLE;
     const cached = this.rights;
     this.rights = same ? cached & (walker.rights | ~kept) : 0;
-    if (this.rights === cached) return this.#rely(tlb, slot);
+    if (this.rights === cached) return this.#guard.rely(tlb, slot, walker);
     if (same && this.#allows(walker.rights, access)) return;
     this.onStaleUse({
       linear: address,
@@ -115,10 +112,6 @@ export class Translator {
       physical: tlb.frames[slot] + (address & 0xfff),
       entries: [...walker.entries.subarray(0, walker.depth)],
     });
-  }
-
-  #rely(tlb: Tlb, slot: number): void {
-    this.#guard.rely(tlb, slot, this.#walker, (this.#registers.cr4 & CR4_PAE) !== 0);
   }
 
   #setStatus(entry: number, bits: number): void {
@@ -129,7 +122,9 @@ export class Translator {
     memory.arena.u8[pointer] |= bits;
   }
 
-  #pageFault(outcome: WalkOutcome, address: Linear, access: number): Fault {
+  /** The page fault for a walk's outcome. It also drops the page from the TLBs. */
+  refuse(outcome: WalkOutcome, address: Linear, access: number): Fault {
+    for (const tlb of this.#tlbs) tlb.dropPage(pageOf(address));
     const { cr4, efer } = this.#registers;
     const reportsFetch = cr4 & CR4_SMEP || (cr4 & CR4_PAE && efer & EFER_NXE);
     const code = access & (WRITE | AS_USER | (reportsFetch ? FETCH : 0));

@@ -1,7 +1,7 @@
 /** Builds the C guests of tests/guests with gcc, and keeps the results until a source changes. */
 
 import { createHash } from "node:crypto";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /** The root of the checkout. */
@@ -25,8 +25,10 @@ export interface Guest {
 }
 
 function fingerprint(source: string): string {
-  const runtime = join(GUESTS, "runtime");
-  const shared = [...Deno.readDirSync(runtime)].map(({ name }) => join(runtime, name)).sort();
+  const shared = [join(GUESTS, "runtime"), dirname(source)].flatMap((folder) =>
+    [...Deno.readDirSync(folder)].filter(({ name, isFile }) => isFile && !name.endsWith(".c"))
+      .map(({ name }) => join(folder, name)).sort()
+  );
   const hash = createHash("sha256").update(source);
   for (const file of [source, join(GUESTS, "build"), ...shared]) {
     hash.update(Deno.readFileSync(file));

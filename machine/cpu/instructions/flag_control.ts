@@ -4,11 +4,11 @@ import type { Cpu } from "../cpu.ts";
 import type { Emitter } from "../emitter.ts";
 import { invalidOpcode, protection } from "../fault.ts";
 import { CPL, DEADLINE, FLAGS_REST, INTERRUPT_LINE, SHADOW } from "../layout.ts";
-import { AC, CF, DF, ID, IF, IOPL, NT, OF, RF, STATUS_FLAGS, TF, VM } from "../registers.ts";
+import { AC, CF, DF, ID, IF, IOPL, NT, OF, STATUS_FLAGS, TF, VM } from "../registers.ts";
 import { ioplOf, poppedFlags, requireIoplInVm86 } from "../system/privilege.ts";
 import { Stack } from "../system/stack.ts";
-import { i32, operation, select } from "../wasm/expr.ts";
-import { at, load, load32 } from "../wasm/memory.ts";
+import { fromDouble, i32, select, toDouble } from "../wasm/expr.ts";
+import { at, load32, loadDouble } from "../wasm/memory.ts";
 import { define, type Definition, type Semantics } from "./definition.ts";
 
 const REST = at(FLAGS_REST);
@@ -16,10 +16,6 @@ const rest = load32(REST);
 const outsideRing0 = load32(at(CPL));
 const interruptWaits = load32(at(INTERRUPT_LINE));
 const AH = i32(1);
-
-const F64_LOAD = 0x2b;
-const F64_SUB = 0xa1;
-const F64_FROM_I32 = 0xb7;
 
 function requireIopl(cpu: Cpu): void {
   if (cpu.cpl > ioplOf(cpu)) throw protection("changing IF needs a CPL within IOPL");
@@ -40,9 +36,8 @@ const clearInterrupts: Semantics = {
 const setInterrupts: Semantics = {
   emit(cx) {
     cx.fallbackIf(outsideRing0.or(interruptWaits));
-    const remaining = operation("f64", F64_FROM_I32, cx.budget().sub(1));
-    const next = operation("f64", F64_SUB, load("f64", F64_LOAD, at(DEADLINE)), remaining);
-    cx.setState(at(SHADOW), select(rest.and(IF), load("f64", F64_LOAD, at(SHADOW)), next));
+    const next = fromDouble(loadDouble(at(DEADLINE))).sub(cx.budget().sub(1).extend());
+    cx.setState(at(SHADOW), select(rest.and(IF), loadDouble(at(SHADOW)), toDouble(next)));
     cx.setState(REST, rest.or(IF));
   },
   execute(cpu) {
@@ -55,12 +50,12 @@ const setInterrupts: Semantics = {
 const pushFlags: Semantics = {
   emit(cx) {
     cx.fallbackIf(rest.and(VM));
-    cx.push(rest.and(~RF).or(cx.flags.all()).extend().truncate(cx.size));
+    cx.push(rest.or(cx.flags.all()).extend().truncate(cx.size));
   },
   execute(cpu, { size }) {
     requireIoplInVm86(cpu);
     const stack = Stack.current(cpu);
-    stack.push(cpu.rflags & ~(RF | VM), size);
+    stack.push(cpu.rflags & ~VM, size);
     stack.commit();
   },
 };

@@ -70,7 +70,7 @@ function reach(cpu: Cpu, instruction: Instruction, register: number, stride: num
   const size = Math.abs(stride);
   const offset = getRegister(cpu, register, addressSize);
   const linear = addBase(cpu, segment, offset);
-  const pointer = cpu.mmu.inline.lookUp(cpu.mode.table, linear, size, access);
+  const pointer = cpu.mmu.inlinePointer(linear, size, access | cpu.privilege);
   // Offsets wrap at a multiple of the page size, so none does while it stays in its page too.
   const [a, b] = [linear & 0xfff, Number(offset & 0xfffn)];
   const room = stride > 0 ? PAGE_SIZE - Math.max(a, b) : Math.min(a, b) + size;

@@ -5,6 +5,7 @@ import { READ, WRITE } from "../../memory/mmu.ts";
 import type { Cpu } from "../cpu.ts";
 import type { Instruction } from "../decode/instruction.ts";
 import { BP, OVERFLOW, protection } from "../fault.ts";
+import { CPL, CR2 } from "../layout.ts";
 import {
   addBase,
   getRegister,
@@ -24,6 +25,7 @@ import { readMsr, TSC, TSC_AUX, writeMsr } from "../system/msr.ts";
 import { requireDescriptors, requireIoplInVm86, requireRing0 } from "../system/privilege.ts";
 import { loadLdt, loadTaskRegister } from "../system/segments.ts";
 import { syscall, sysenter, sysexit, sysret } from "../system/syscall.ts";
+import { at, load32, load64 } from "../wasm/memory.ts";
 import { define, type Definition, type Semantics, type Traits } from "./definition.ts";
 import { undefinedOpcode } from "./invalid.ts";
 import { writeSelector } from "./segment.ts";
@@ -127,6 +129,15 @@ export function system(): Definition[] {
       writeControl(cpu, 0, kept | readOperand(cpu, instruction, 0) & 15n);
     }),
     ring0("clts", "0f 06", "", (cpu) => writeControl(cpu, 0, BigInt(cpu.cr0) & ~BigInt(CR0_TS))),
+    // Each page-fault handler reads CR2. With REX.R the field names CR10, which is an error.
+    define("mov", "0f 20 /2", "Rq,C", {
+      only: "64-bit",
+      emit(cx) {
+        cx.fallbackIf(load32(at(CPL)).or(cx.field("reg").ne(8 * 2)));
+        cx.write(0, load64(at(CR2)));
+      },
+      execute: moveFrom(readControl),
+    }),
     row("mov", "0f 20", "R,C", moveFrom(readControl)),
     row("mov", "0f 22", "C,R", moveTo(writeControl)),
     row("mov", "0f 21", "R,D", moveFrom((cpu, index) => cpu.debug.read(index))),

@@ -50,7 +50,15 @@ export const RECORD = {
 export const RECORD_SIZE = 40;
 
 /** The slots of the functions that are always there. */
-export const SLOT = { dispatch: 0, enter: 1, end: 2, execute: 3, trap: 4, cross: 5 } as const;
+export const SLOT = {
+  dispatch: 0,
+  enter: 1,
+  end: 2,
+  execute: 3,
+  trap: 4,
+  cross: 5,
+  miss: 6,
+} as const;
 
 /** The host's functions. Unless it says otherwise, each gives 0 to make generated code return. */
 export const HOST = {
@@ -60,6 +68,8 @@ export const HOST = {
   compile: { name: "compile", parameters: ["i32"] },
   /** Takes a record, a linear address and `size << 8 | access`, and gives a pointer. */
   access: { name: "access", parameters: ["i32", "f64", "i32"] },
+  /** The same for an access whose walk has met an entry that is not present. */
+  notPresent: { name: "notPresent", parameters: ["i32", "f64", "i32"] },
   commit: { name: "commit", parameters: [] },
   /** Takes a record and the number of a fault. */
   raise: { name: "raise", parameters: ["i32", "i32"] },

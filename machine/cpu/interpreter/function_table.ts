@@ -33,6 +33,11 @@ export class FunctionTable {
     return SLOT[name];
   }
 
+  /** Lets generated code handle the everyday TLB miss by itself. */
+  enableRefill(): void {
+    this.#env.table.set(SLOT.miss, this.link(runtimeModule("refill")));
+  }
+
   get(slot: number): GeneratedFunction {
     return this.#env.table.get(slot) as GeneratedFunction;
   }

@@ -5,14 +5,23 @@ import { ADDEND } from "../../memory/inline_tlb.ts";
 import { Emitter, type Field, OPERAND_SEGMENT, type WideField } from "../emitter.ts";
 import type { Fault } from "../fault.ts";
 import { type LazyFlags, STORED_FLAGS } from "../flags.ts";
-import { BUDGET, CS_LIMIT, DATA_TLB, FLAGS_A, FLAGS_B, FLAGS_RECIPE, GPR, RIP } from "../layout.ts";
+import {
+  BUDGET,
+  CS_LIMIT,
+  DATA_TLB,
+  FLAGS_A,
+  FLAGS_B,
+  FLAGS_RECIPE,
+  GPR,
+  MISSED_ADDRESS,
+  MISSED_REQUEST,
+  RIP,
+} from "../layout.ts";
 import { slotOffset, tagAt, tagFor } from "../tlb_check.ts";
-import { type I32, i32, type I64, operation, select } from "../wasm/expr.ts";
+import { type I32, i32, type I64, select } from "../wasm/expr.ts";
 import { at, load32, load64, type Place } from "../wasm/memory.ts";
-import { HEADER, HOST, RECORD, RECORD_SIZE } from "./format.ts";
+import { HEADER, HOST, RECORD, RECORD_SIZE, SLOT } from "./format.ts";
 import { dispatch, executeOnHost, retire, runRecord } from "./runtime.ts";
-
-const F64_FROM_I64 = 0xb9;
 
 /** The faults that handlers raise, by the numbers that they pass to the host. */
 export const FAULTS: Fault[] = [];
@@ -95,11 +104,9 @@ export class HandlerEmitter extends Emitter {
     const pointer = code.temporary(linear.wrap().add(load32(at(ADDEND, entry.base))));
     this.#rarely(tagAt(entry, access).ne(tagFor(linear.add(size - 1))), () => {
       const stack = segment === OPERAND_SEGMENT ? load32(at(RECORD.stack, code.parameter), 1) : 0;
-      const address = operation("f64", F64_FROM_I64, linear);
-      code.set(
-        pointer,
-        code.call(HOST.access, code.parameter, address, i32(size << 8 | access).or(stack)),
-      );
+      code.store(at(MISSED_ADDRESS), linear);
+      code.store(at(MISSED_REQUEST), i32(size << 8 | access).or(stack));
+      code.callSlot(pointer, SLOT.miss, code.parameter);
       code.if(pointer.isZero(), () => code.return());
     });
     return at(0, pointer);

@@ -1,10 +1,10 @@
 /** Runs generated code for a budget of steps, and is the host that it calls. */
 
 import { BOUNCE } from "../../memory/arena.ts";
+import { WRITE } from "../../memory/mmu.ts";
 import type { Cpu, Engine } from "../cpu.ts";
 import { Fault } from "../fault.ts";
 import { Jit } from "../jit/jit.ts";
-import { RF } from "../registers.ts";
 import { raise } from "../system/events.ts";
 import { NewTaskFault } from "../system/task.ts";
 import type { GeneratedFunction } from "../wasm/module.ts";
@@ -14,16 +14,21 @@ import { FunctionTable } from "./function_table.ts";
 import { FAULTS } from "./handler_emitter.ts";
 import { runtimeModule } from "./runtime.ts";
 
+/** Generating the Wasm refill costs as much as some thousand misses in TypeScript. */
+const MISSES_BEFORE_REFILL = { "interpreter": Infinity, "jit": 2000, "eager-jit": 1 };
+
 export class Runner {
   readonly blocks: BlockCache;
   readonly #cpu: Cpu;
   readonly #jit: Jit | undefined;
+  readonly #functions: FunctionTable;
   readonly #dispatch: GeneratedFunction;
   readonly #flags: GeneratedFunction;
   /** Why generated code returned early, if an instruction faulted. */
   #fault: Fault | null = null;
   /** The count at which the traps have already had their say. */
   #trapsAskedAt = -1;
+  #missesBeforeRefill: number;
 
   constructor(cpu: Cpu, engine: Engine) {
     this.#cpu = cpu;
@@ -31,6 +36,12 @@ export class Runner {
       find: () => this.#find(),
       compile: (handle) => this.#jit?.compile(handle),
       access: (record, address, request) => this.#access(record, address, request),
+      notPresent: (record, address, request) => {
+        this.#standAt(record);
+        return this.#fail(
+          cpu.mmu.translator.refuse("not-present", address, request & WRITE | cpu.privilege),
+        );
+      },
       commit: () => cpu.mmu.commit(BOUNCE),
       raise: (record, fault) => (this.#standAt(record), this.#fail(FAULTS[fault])),
       execute: (record) => this.#execute(record),
@@ -46,6 +57,9 @@ export class Runner {
     if (engine !== "interpreter") {
       this.#jit = new Jit(cpu, this.blocks, functions, engine === "eager-jit");
     }
+    functions.fixed("miss");
+    this.#functions = functions;
+    this.#missesBeforeRefill = MISSES_BEFORE_REFILL[engine];
     this.#dispatch = functions.get(functions.fixed("dispatch"));
     this.#flags = functions.link(runtimeModule("flags"));
   }
@@ -85,12 +99,7 @@ export class Runner {
     const cpu = this.#cpu;
     const { debug, clock } = cpu;
     const before = clock.instructions;
-    let fault = debug.beginStep();
-    // RF lasts until an instruction completes. Clearing it first lets `iret` set it again.
-    const resume = cpu.controlFlags & RF;
-    cpu.controlFlags ^= resume;
-    fault ??= this.#enter(1);
-    if (clock.instructions === before) cpu.controlFlags |= resume;
+    const fault = debug.beginStep() ?? this.#enter(1);
     if (fault || clock.instructions > before) debug.endStep(!fault);
     return fault;
   }
@@ -130,6 +139,7 @@ export class Runner {
 
   #access(record: number, address: number, request: number): number {
     const { mmu, privilege } = this.#cpu;
+    if (--this.#missesBeforeRefill === 0) this.#functions.enableRefill();
     this.#standAt(record);
     return mmu.tryAccess(address, request >> 8, request & 0xff | privilege) ||
       this.#fail(mmu.fault);

@@ -16,6 +16,7 @@ import {
   RECORD_SIZE,
   SLOT,
 } from "./format.ts";
+import { emitRefill, passMiss } from "./refill.ts";
 
 /** Leaves for the handler of a record. */
 export function runRecord(code: Code, record: I32): void {
@@ -54,7 +55,7 @@ function interpret(code: Code, block: I32): void {
   runRecord(code, block.add(HEADER_SIZE));
 }
 
-const FUNCTIONS: Record<keyof typeof SLOT | "flags", (code: Code) => void> = {
+const FUNCTIONS: Record<keyof typeof SLOT | "refill" | "flags", (code: Code) => void> = {
   dispatch(code) {
     const rip = code.temporary(load64(at(RIP)));
     const block = code.temporary(firstInBucket(rip));
@@ -91,6 +92,13 @@ const FUNCTIONS: Record<keyof typeof SLOT | "flags", (code: Code) => void> = {
       code.if(verdict.eq(2), () => dispatch(code));
     });
     runRecord(code, code.parameter.add(RECORD_SIZE));
+  },
+  /** Gives the pointer for an access that missed the inline TLB, or 0 if it faults. */
+  miss: (code) => passMiss(code, HOST.access),
+  /** Takes the place of `miss` once a guest misses often. */
+  refill(code) {
+    emitRefill(code);
+    passMiss(code, HOST.access);
   },
   flags: (code) => code.return(allFlags(STORED_FLAGS)),
 };

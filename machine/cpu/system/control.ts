@@ -56,6 +56,7 @@ export function loadCr3(cpu: Cpu, cr3: number): void {
   if (pagingMode(cpu) === "pae") cpu.pdptes = readPdptes(cpu, cr3);
   cpu.cr3 = cr3;
   cpu.mmu.flush(true);
+  cpu.refresh();
 }
 
 export function writeEfer(cpu: Cpu, value: bigint): void {
@@ -69,6 +70,7 @@ export function writeEfer(cpu: Cpu, value: bigint): void {
   }
   cpu.efer = efer;
   if (changed & bit.EFER_NXE) cpu.mmu.flush(false);
+  cpu.refresh();
 }
 
 function writeCr0(cpu: Cpu, cr0: number): void {

@@ -4,7 +4,7 @@ import { toLinear } from "../../memory/address.ts";
 import { READ, WRITE } from "../../memory/mmu.ts";
 import type { Cpu } from "../cpu.ts";
 import { DB, Fault, invalidOpcode, protection } from "../fault.ts";
-import { CR4_DE, RF, TF } from "../registers.ts";
+import { CR4_DE, TF } from "../registers.ts";
 import { requireRing0 } from "./privilege.ts";
 
 const DR6_FIXED = 0xffff0ff0;
@@ -54,7 +54,7 @@ export class DebugRegisters {
 
   /** Whether instructions must run one at a time, between `beginStep` and `endStep`. */
   get watchesEachStep(): boolean {
-    return ((this.cpu.controlFlags & (TF | RF)) | (this.#dr7 & DR7_ENABLES) | this.#pending) !== 0;
+    return ((this.cpu.controlFlags & TF) | (this.#dr7 & DR7_ENABLES) | this.#pending) !== 0;
   }
 
   read(number: number): bigint {
@@ -74,10 +74,9 @@ export class DebugRegisters {
   /** Gives the fault of an instruction breakpoint, if one strikes. */
   beginStep(): Fault | null {
     const { cpu } = this;
-    const flags = cpu.controlFlags;
-    this.#hits = flags & TF ? DR6_BS : 0;
+    this.#hits = cpu.controlFlags & TF ? DR6_BS : 0;
     this.#loadedSs = false;
-    if (flags & RF || this.#deferred) return null;
+    if (cpu.resumes || this.#deferred) return null;
     const hits = this.#matching(ON_EXECUTE, cpu.linearRip, 1);
     return hits
       ? this.#exception(hits, "an instruction breakpoint in DR0 to DR3 was reached")

@@ -1,11 +1,11 @@
 /** Takes one event through the interrupt table to its handler, in each of the three modes. */
 
 import { FOUR_GIB, isCanonical } from "../../memory/address.ts";
-import { READ } from "../../memory/mmu.ts";
+import { READ, WRITE } from "../../memory/mmu.ts";
 import type { Cpu } from "../cpu.ts";
 import { Fault, GP, NP, STACK_FAULT } from "../fault.ts";
 import type { CpuEvent } from "../hooks.ts";
-import { AC, CR0_PE, CS, DS, ES, FS, GS, IF, NT, RF, RSP, SS, TF, VM } from "../registers.ts";
+import { AC, CR0_PE, CS, DS, ES, FS, GS, IF, NT, RSP, SS, TF, VM } from "../registers.ts";
 import {
   dplOf,
   INTERRUPT_GATE,
@@ -35,13 +35,15 @@ export function deliver(cpu: Cpu, event: CpuEvent, rflags: number): void {
   const external = event.kind === "software" ? 0 : 1;
   const { longMode } = cpu;
   const pointer = readGate(cpu, event, longMode ? 16 : 8, external);
-  const [low, high] = [cpu.arena.get(pointer, 4), cpu.arena.get(pointer + 4, 4)];
+  const { view } = cpu.arena;
+  const low = view.getInt32(pointer, true);
+  const high = view.getInt32(pointer + 4, true);
   const type = (high >> 8) & TYPE_MASK;
   if (type === TASK_GATE) {
     cpu.rflags = rflags;
     return switchTask(cpu, low >>> 16, "call", event.errorCode);
   }
-  const upper = longMode ? (cpu.arena.get(pointer + 8, 4) | 0) * FOUR_GIB : 0;
+  const upper = longMode ? view.getInt32(pointer + 8, true) * FOUR_GIB : 0;
   const code = gateTarget(cpu, low >>> 16, external);
   const ring = ringOf(cpu, code);
   const switches = ring !== cpu.cpl;
@@ -75,7 +77,7 @@ export function deliver(cpu: Cpu, event: CpuEvent, rflags: number): void {
   stack.commit();
   if (switches) cpu.setSegment(SS, longMode ? nullSegment(ring) : stack.segment);
   if (fromVm86) { for (const index of [ES, DS, FS, GS]) cpu.setSegment(index, nullSegment(0)); }
-  cpu.controlFlags &= ~(TF | NT | RF | VM | ((type | WIDE) === INTERRUPT_GATE ? IF : 0));
+  cpu.controlFlags &= ~(TF | NT | VM | ((type | WIDE) === INTERRUPT_GATE ? IF : 0));
   enterCode(cpu, code, rip, ring);
 }
 
@@ -107,7 +109,7 @@ function longStack(cpu: Cpu, ring: number, ist: number, external: number): Stack
   if (!isCanonical(top - 1)) {
     throw new Fault(STACK_FAULT, "the handler's stack is not canonical", external);
   }
-  return Stack.long(cpu, top - (top & 15), ring);
+  return Stack.long(cpu, top - (top & 15), ring).expect(48, WRITE);
 }
 
 function pushReturn(cpu: Cpu, stack: Stack, rflags: number, size: number): void {
@@ -124,6 +126,6 @@ function deliverReal(cpu: Cpu, vector: number, rflags: number): void {
   pushReturn(cpu, stack, rflags, 2);
   const target = cpu.mmu.read(tableAddress(cpu, cpu.idtr.base, 4 * vector), 4);
   stack.commit();
-  cpu.controlFlags &= ~(IF | TF | AC | RF);
+  cpu.controlFlags &= ~(IF | TF | AC);
   enterCode(cpu, realSegment(cpu, CS, target >>> 16), target & 0xffff, 0);
 }

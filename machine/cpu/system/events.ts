@@ -1,6 +1,5 @@
 /** Which event comes next, and what follows when its delivery fails: double and triple faults. */
 
-import { fromLinear } from "../../memory/address.ts";
 import type { Cpu } from "../cpu.ts";
 import {
   DB,
@@ -15,6 +14,7 @@ import {
   TS,
 } from "../fault.ts";
 import type { CpuEvent } from "../hooks.ts";
+import { CR2 } from "../layout.ts";
 import { CR0_PE, CS, IF, RF, RSP } from "../registers.ts";
 import { deliver } from "./delivery.ts";
 import { NewTaskFault } from "./task.ts";
@@ -58,7 +58,7 @@ function attempt(cpu: Cpu, event: CpuEvent, rflags: number): Fault | null {
 export function raise(cpu: Cpu, first: Fault): void {
   for (let fault: Fault | null = first; fault;) {
     const during = fault instanceof DeliveryFault ? fault.during : null;
-    if (fault.vector === PAGE_FAULT) cpu.cr2 = fromLinear(fault.address);
+    if (fault.vector === PAGE_FAULT) cpu.arena.setSigned(CR2, fault.address);
     for (const hook of cpu.hooks.fault) hook(fault, during);
     if (during?.kind === "exception") {
       if (during.vector === DOUBLE_FAULT) return cpu.machine.end({ kind: "triple-fault" });

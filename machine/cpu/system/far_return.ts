@@ -1,5 +1,6 @@
 /** `retf` and `iret`. */
 
+import { READ } from "../../memory/mmu.ts";
 import type { Cpu } from "../cpu.ts";
 import { GP, protection } from "../fault.ts";
 import { setRegister } from "../operands.ts";
@@ -37,7 +38,7 @@ export function interruptReturn(cpu: Cpu, size: number): void {
     if (cpu.longMode) throw protection("RFLAGS.NT is set at iret in long mode");
     return switchTask(cpu, cpu.mmu.read(cpu.tr.base, 2), "return");
   }
-  const stack = Stack.current(cpu);
+  const stack = Stack.current(cpu).expect(5 * size, READ);
   const offset = stack.pop(size);
   const selector = stack.popSelector(size);
   const flags = stack.popLow(size);

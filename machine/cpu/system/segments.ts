@@ -33,10 +33,14 @@ const VM86_DATA = 0xf3;
 /** An entry of the GDT or LDT, and the segment that it would be. */
 export interface Descriptor {
   readonly address: Linear;
+  /** The two halves, signed. */
   readonly low: number;
   readonly high: number;
   readonly segment: Segment;
 }
+
+/** Reusing a descriptor that has not changed lets a reload of the same segment cost nothing. */
+const recent: (Descriptor | undefined)[] = Array(16).fill(undefined);
 
 /** A fault whose error code names a selector. `external` is 1 while an event is being delivered. */
 export function selectorFault(vector: number, selector: number, why: string, external = 0): Fault {
@@ -56,8 +60,21 @@ function findDescriptor(cpu: Cpu, selector: number, extra = 0): Descriptor | nul
   if ((inLdt && !(cpu.ldtr.attributes & PRESENT)) || offset + 7 > table.limit) return null;
   const address = tableAddress(cpu, table.base, offset);
   const pointer = cpu.mmu.access(address, 8, READ);
-  const [low, high] = [cpu.arena.get(pointer, 4), cpu.arena.get(pointer + 4, 4)];
-  return { address, low, high, segment: segmentOf(selector, low, high) };
+  const low = cpu.arena.view.getInt32(pointer, true);
+  const high = cpu.arena.view.getInt32(pointer + 4, true);
+  const known = recent[(selector >> 3) & 15];
+  if (
+    known?.low === low && known.high === high && known.address === address &&
+    known.segment.selector === selector
+  ) {
+    return known;
+  }
+  return recent[(selector >> 3) & 15] = {
+    address,
+    low,
+    high,
+    segment: segmentOf(selector, low, high),
+  };
 }
 
 export function readDescriptor(cpu: Cpu, selector: number, vector = GP, external = 0): Descriptor {
@@ -74,7 +91,7 @@ export function widen(cpu: Cpu, selector: number, low: number): Linear {
   if (!upper || upper.segment.attributes & TYPE_MASK) {
     throw selectorFault(GP, selector, "has no valid upper half");
   }
-  return (upper.low | 0) * FOUR_GIB + low;
+  return upper.low * FOUR_GIB + low;
 }
 
 /** Changes bits of a descriptor's type, in memory too. */
@@ -180,9 +197,10 @@ export function codeOffset(cpu: Cpu, segment: Segment, offset: number, external 
 /** Completes a far transfer, whose checks are all done. */
 export function enterCode(cpu: Cpu, segment: Segment, offset: number, ring: number): void {
   const selector = cpu.usesDescriptors ? segment.selector & ~3 | ring : segment.selector;
+  cpu.rip = offset;
+  if (cpu.mode.bits === 64 && segment === cpu.segments[CS] && ring === cpu.cpl) return;
   cpu.setSegment(CS, selector === segment.selector ? segment : { ...segment, selector });
   cpu.cpl = ring;
-  cpu.rip = offset;
   cpu.refresh();
 }
 

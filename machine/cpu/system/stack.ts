@@ -9,6 +9,11 @@ import { RSP, SS } from "../registers.ts";
 import { BIG, type Segment } from "./descriptor.ts";
 
 export class Stack {
+  /** The offsets that are known to need no more checks, and what turns them into pointers. */
+  #first = 0;
+  #end = 0;
+  #addend = 0;
+
   /** `width` is how many bytes of RSP count; `errorCode` goes with a #SS. */
   private constructor(
     readonly cpu: Cpu,
@@ -50,8 +55,27 @@ export class Stack {
     this.top = this.width === 8 ? top : this.width === 4 ? top >>> 0 : top & 0xffff;
   }
 
+  /** Checks a whole frame at once, if it lies in a page that the inline TLB has. */
+  expect(bytes: number, access: typeof READ | typeof WRITE): this {
+    if (this.width !== 8 || this.privilege & ~AS_USER) return this;
+    const first = access === READ ? this.top : this.top - bytes;
+    const pointer = this.cpu.mmu.inlinePointer(first, bytes, access | this.privilege);
+    if (pointer === 0) return this;
+    this.#first = first;
+    this.#end = first + bytes;
+    this.#addend = pointer - first;
+    return this;
+  }
+
   /** A pointer to the top of the stack. */
   pointer(size: number, access: number): number {
+    const { top } = this;
+    return top >= this.#first && top + size <= this.#end
+      ? top + this.#addend
+      : this.#check(size, access);
+  }
+
+  #check(size: number, access: number): number {
     let linear = this.top;
     if (this.width !== 8) {
       if (!allows(this.segment, linear, size, access)) {

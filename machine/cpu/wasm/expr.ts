@@ -214,6 +214,16 @@ export function operation<T extends Type>(
   return new Expr(type, "operation", opcode, 0, a, b, c, immediates);
 }
 
+/** A signed integer as a double, which is how the host keeps addresses and counts. */
+export function toDouble(value: I64): Expr<"f64"> {
+  return operation("f64", 0xb9, value);
+}
+
+/** The other way, for a double that is a whole number in range. */
+export function fromDouble(value: Expr<"f64">): I64 {
+  return operation("i64", 0xfc0006, value);
+}
+
 /** Computes both values and keeps one, without a branch. */
 export function select<T extends Type>(condition: I32, yes: Expr<T>, no: Expr<T>): Expr<T> {
   if (condition.kind === "constant") return condition.value ? yes : no;

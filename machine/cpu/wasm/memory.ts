@@ -37,6 +37,10 @@ export function load64(place: Place, size = 8): I64 {
   return load("i64", LOAD_64[size], place);
 }
 
+export function loadDouble(place: Place): Expr<"f64"> {
+  return load("f64", 0x2b, place);
+}
+
 /** The opcode that stores a value whole, or the low `size` bytes of an integer. */
 export function storeOpcode(type: Type, size?: number): number {
   if (type === "i32") return STORE_32[size ?? 4];

@@ -1,0 +1,224 @@
+/**
+ * The everyday TLB miss, in Wasm: four-level paging, plain RAM, and tables that are guarded and
+ * marked accessed already. It does just what memory/translator.ts and memory/mmu.ts would, ten
+ * times as fast, and leaves all else to them. The interpreter engine does without it, so comparing
+ * the engines checks one against the other.
+ */
+
+import {
+  BACKING,
+  PAGE_FLAGS,
+  PHYSICAL_MAP,
+  TABLE_ROLES,
+  TABLE_WRITES,
+} from "../../memory/arena.ts";
+import { DIRTY as PAGE_DIRTY, HOLDS_TABLE } from "../../memory/backing.ts";
+import {
+  ADDEND,
+  ENTRY_SIZE,
+  READ_TAG,
+  SUPERVISOR_TABLE,
+  USER_TABLE,
+  WRITE_TAG,
+} from "../../memory/inline_tlb.ts";
+import { WRITE } from "../../memory/mmu.ts";
+import * as pte from "../../memory/page_walk.ts";
+import { LAST_LEVEL, OTHER_LEVEL, PATIENCE } from "../../memory/table_guard.ts";
+import { DATA_LAYOUT as TLB, REGIONS } from "../../memory/tlb.ts";
+import {
+  CR3,
+  CR4,
+  DATA_TLB,
+  EFER,
+  MISSED_ADDRESS,
+  MISSED_REQUEST,
+  REFILL_LIMIT,
+} from "../layout.ts";
+import { CR4_PGE, CR4_SMAP, EFER_LMA, EFER_NXE } from "../registers.ts";
+import { tagFor } from "../tlb_check.ts";
+import type { Code, Import, Label } from "../wasm/code.ts";
+import { fromDouble, type I32, i32, type I64, i64, select, toDouble } from "../wasm/expr.ts";
+import { at, load32, load64, loadDouble } from "../wasm/memory.ts";
+import { HOST } from "./format.ts";
+
+const FRAME = 2 ** 52 - 4096;
+
+/** Returns what a function of the host makes of the missed access. */
+export function passMiss(code: Code, host: Import): void {
+  const address = toDouble(load64(at(MISSED_ADDRESS)));
+  code.return(code.call(host, code.parameter, address, load32(at(MISSED_REQUEST))));
+}
+
+/** Returns the pointer for the missed access, or else goes on to the code that follows. */
+export function emitRefill(code: Code): void {
+  const giveUp = code.block();
+  new Refill(code, giveUp).emit();
+  code.end();
+}
+
+class Refill {
+  readonly #address: I64;
+  readonly #writes: I32;
+  /** The entry that was read last, the pointer to it, and all entries and-ed and or-ed together. */
+  readonly #entry: I64;
+  readonly #pointer: I32;
+  readonly #all: I64;
+  readonly #any: I64;
+  readonly #sources: I32[];
+  /** `LARGE` and `GIGANTIC`, and the physical address of the 4 KiB frame. */
+  readonly #size: I32;
+  readonly #frame: I64;
+
+  constructor(readonly code: Code, readonly giveUp: Label) {
+    this.#address = code.temporary(load64(at(MISSED_ADDRESS)));
+    this.#writes = code.temporary(load32(at(MISSED_REQUEST)).and(WRITE));
+    this.#entry = code.temporary(load64(at(CR3)));
+    this.#pointer = code.local("i32");
+    this.#all = code.temporary(i64(-1));
+    this.#any = code.local("i64");
+    this.#sources = [0, 1, 2, 3].map(() => code.local("i32"));
+    this.#size = code.local("i32");
+    this.#frame = code.local("i64");
+  }
+
+  emit(): void {
+    const { code } = this;
+    const address = this.#address;
+    const table = code.temporary(load32(at(DATA_TLB)));
+    const user = table.eq(USER_TABLE);
+    const slot = code.temporary(address.wrap().shr(12).and(TLB.size - 1));
+    const page = address.sar(12);
+    const cached = fromDouble(loadDouble(at(TLB.pages, slot.shl(3)))).eq(page);
+    this.#require(load32(at(EFER)).and(EFER_LMA));
+    this.#require(user.or(table.eq(SUPERVISOR_TABLE)));
+    this.#require(address.shl(16).sar(16).eq(address));
+    this.#require(address.wrap().and(0xfff).add(load32(at(MISSED_REQUEST)).shr(8)).leu(0x1000));
+    // The first write to a page walks again, to set the dirty bit.
+    const needed = select(this.#writes, i32(pte.DIRTY), i32(pte.PRESENT));
+    const hit = cached.and(load32(at(TLB.rights, slot.shl(1)), 2).and(needed).ne(0));
+    code.if(hit, () => this.#writeToTable(slot, user));
+
+    this.#walk();
+    const all = this.#all.wrap();
+    const guarded = all.and(pte.USER).ne(0).and(load32(at(CR4)).and(CR4_SMAP).ne(0));
+    this.#require(select(user, all.and(pte.USER), guarded.isZero()));
+    const target = this.#ramPointer(this.#frame);
+    const direct = code.temporary(flagsOf(target).eq(PAGE_DIRTY).and(all.and(pte.WRITABLE).ne(0)));
+    this.#require(direct.or(this.#writes.isZero()));
+
+    const status = code.temporary(
+      this.#entry.wrap().or(pte.ACCESSED).or(select(this.#writes, i32(pte.DIRTY), i32(0))),
+    );
+    code.if(status.ne(this.#entry.wrap()), () => {
+      this.#require(flagsOf(this.#pointer).eq(PAGE_DIRTY | HOLDS_TABLE));
+      code.store(at(0, this.#pointer), status, 1);
+    });
+    const global = select(load32(at(CR4)).and(CR4_PGE), i32(pte.GLOBAL), i32(0));
+    const rights = all.and(pte.PRESENT | pte.WRITABLE | pte.USER).or(this.#size)
+      .or(select(this.#any.lt(0), i32(0), i32(pte.EXECUTABLE))).or(
+        status.and(global.or(pte.DIRTY)),
+      );
+    code.store(at(TLB.pages, slot.shl(3)), toDouble(page));
+    code.store(at(TLB.frames, slot.shl(3)), toDouble(this.#frame));
+    code.store(at(TLB.rights, slot.shl(1)), rights, 2);
+    this.#noteFilled(slot);
+
+    const entry = code.temporary(slot.mul(ENTRY_SIZE));
+    for (const each of [SUPERVISOR_TABLE, USER_TABLE]) {
+      for (const tag of [READ_TAG, WRITE_TAG]) code.store(at(each + tag, entry), i64(0));
+    }
+    const inline = (offset: number) => at(offset, table.add(entry));
+    code.store(inline(READ_TAG), tagFor(address));
+    code.if(
+      direct.and(status.and(pte.DIRTY).ne(0)),
+      () => code.store(inline(WRITE_TAG), tagFor(address)),
+    );
+    code.store(inline(ADDEND), target.sub(address.wrap().and(~0xfff)));
+    code.return(target.or(address.wrap().and(0xfff)));
+  }
+
+  #require(condition: I32): void {
+    this.code.brIf(this.giveUp, condition.isZero(), "unlikely");
+  }
+
+  /** The limit is 0 while anything is watched or A20 is off. */
+  #ramPointer(physical: I64): I32 {
+    this.#require(physical.ltu(load64(at(REFILL_LIMIT), 4)));
+    this.#require(load32(at(PHYSICAL_MAP, physical.wrap().shr(12).shl(2))).isZero());
+    return this.code.temporary(physical.wrap().add(BACKING));
+  }
+
+  /** A hit comes here if its page is guarded. Filling an empty entry of a table concerns nobody. */
+  #writeToTable(slot: I32, user: I32): void {
+    const { code } = this;
+    const rights = load32(at(TLB.rights, slot.shl(1)), 2).and(pte.WRITABLE | pte.DIRTY | pte.USER);
+    this.#require(this.#writes);
+    this.#require(
+      rights.eq(pte.WRITABLE | pte.DIRTY).and(user.or(load32(at(TLB.suspect, slot), 1)).isZero()),
+    );
+    const frame = code.temporary(fromDouble(loadDouble(at(TLB.frames, slot.shl(3)))));
+    const pointer = code.temporary(this.#ramPointer(frame).or(this.#address.wrap().and(0xfff)));
+    const writes = at(TABLE_WRITES, pointer.shr(12));
+    this.#require(flagsOf(pointer).eq(PAGE_DIRTY | HOLDS_TABLE));
+    this.#require(pointer.and(7).add(load32(at(MISSED_REQUEST)).shr(8)).leu(8));
+    this.#require(load64(at(0, pointer.and(~7))).and(2 ** 32 + 1).isZero());
+    this.#require(load32(writes, 1).ltu(PATIENCE));
+    code.store(writes, load32(writes, 1).add(1), 1);
+    code.return(pointer);
+  }
+
+  #walk(): void {
+    const { code } = this;
+    const entry = this.#entry;
+    const arrived = code.block();
+    for (const level of [4, 3, 2, 1]) {
+      const shift = 3 + 9 * level;
+      const index = this.#address.shr(shift).wrap().and(511);
+      code.set(this.#pointer, this.#ramPointer(code.temporary(entry.and(FRAME))).add(index.shl(3)));
+      code.set(this.#sources[4 - level], this.#pointer);
+      code.set(entry, load64(at(0, this.#pointer)));
+      code.if(entry.wrap().and(pte.PRESENT).isZero(), () => passMiss(code, HOST.notPresent));
+      this.#require(entry.lt(0).isZero().or(load32(at(EFER)).and(EFER_NXE)));
+      code.set(this.#all, this.#all.and(entry));
+      code.set(this.#any, this.#any.or(entry));
+      const role = load32(at(TABLE_ROLES, this.#pointer.shr(12)), 1);
+      this.#require(role.and(level === 1 ? LAST_LEVEL : OTHER_LEVEL));
+      code.store(at(TABLE_WRITES, this.#pointer.shr(12)), i32(0), 1);
+      if (level === 1) break;
+      if (level < 4) {
+        code.if(entry.wrap().and(pte.LARGE), () => {
+          const inside = 2 ** shift - 4096;
+          this.#require(entry.and(inside).isZero());
+          code.set(this.#size, i32(level === 3 ? pte.LARGE | pte.GIGANTIC : pte.LARGE));
+          code.set(this.#frame, this.#address.and(inside));
+          code.br(arrived);
+        });
+      }
+      this.#require(entry.wrap().and(pte.ACCESSED | pte.LARGE).eq(pte.ACCESSED));
+    }
+    code.end();
+    code.set(this.#frame, this.#frame.or(entry.and(FRAME)));
+  }
+
+  #noteFilled(slot: I32): void {
+    const { code } = this;
+    code.store(at(TLB.suspect, slot), i32(0), 1);
+    this.#sources.forEach((source, i) => code.store(at(TLB.sources + 4 * i, slot.shl(4)), source));
+    const region = select(
+      this.#size.and(pte.GIGANTIC),
+      i32(REGIONS),
+      this.#address.shr(22).wrap().and(REGIONS - 1),
+    );
+    code.if(this.#size, () => code.store(at(TLB.mayHoldLarge, region), i32(1), 1));
+    code.if(load32(at(TLB.listed, slot), 1).isZero(), () => {
+      const count = load32(at(TLB.usedCount));
+      code.store(at(TLB.listed, slot), i32(1), 1);
+      code.store(at(TLB.used, count.shl(1)), slot, 2);
+      code.store(at(TLB.usedCount), count.add(1));
+    });
+  }
+}
+
+function flagsOf(pointer: I32): I32 {
+  return load32(at(PAGE_FLAGS, pointer.shr(12)), 1);
+}
