@@ -39,13 +39,13 @@ export class Jit {
   }
 
   compile(handle: number): void {
+    // From now on, blocks that are not compiled are reached through this function too.
+    this.#functions.fixed("enter");
     const head = this.#blocks.byHandle(handle)!;
     if (!isCompilable(head)) return;
     const { i32, u8 } = this.#cpu.arena;
     const { nodes, size } = new GraphBuilder(this.#cpu, this.#blocks, head);
     const plan = schedule(nodes);
-    // A region reaches blocks that are not compiled through this function.
-    this.#functions.fixed("enter");
     const slot = this.#functions.add(
       compile(generateRegion(plan, size, this.#functions.nextSlot, u8)),
     );
