@@ -38,9 +38,13 @@ function fingerprint(source: string): string {
 
 /** Builds a guest named by its path under tests/guests without `.c`, such as `bench/hello`. */
 export function buildGuest(name: string): Guest {
-  const source = join(GUESTS, `${name}.c`);
+  return buildSource(join(GUESTS, `${name}.c`));
+}
+
+/** Builds a guest from a C file anywhere. */
+export function buildSource(source: string): Guest {
   const folder = join(CACHE, "guests", fingerprint(source));
-  const elf = join(folder, `${basename(name)}.elf`);
+  const elf = join(folder, `${basename(source, ".c")}.elf`);
   const guest = { elf, elf32: `${elf}32` };
   try {
     Deno.statSync(guest.elf32);
@@ -52,7 +56,7 @@ export function buildGuest(name: string): Guest {
   const scratch = Deno.makeTempDirSync({ dir: folder });
   const build = new Deno.Command("bash", { args: [join(GUESTS, "build"), scratch, source] });
   const { success, stderr } = build.outputSync();
-  if (!success) throw new Error(`${name} does not build:\n${new TextDecoder().decode(stderr)}`);
+  if (!success) throw new Error(`${source} does not build:\n${new TextDecoder().decode(stderr)}`);
   for (const path of [guest.elf, guest.elf32]) Deno.renameSync(join(scratch, basename(path)), path);
   Deno.removeSync(scratch);
   return guest;
