@@ -99,6 +99,11 @@ export class DebugRegisters {
     this.#hits &= ~DR6_BS;
   }
 
+  /** `int1` takes the place of a trap that a load of SS has held off. */
+  dropDeferredTrap(): void {
+    this.#pending = 0;
+  }
+
   /** `syscall` and `sysret` trap by the TF that they leave, not by the one that they found. */
   followTrapFlag(): void {
     this.cancelSingleStep();

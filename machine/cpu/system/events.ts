@@ -88,6 +88,7 @@ export function softwareInterrupt(cpu: Cpu, vector: number): void {
 
 /** `int1`, which skips the privilege check of the others. */
 export function debugTrap(cpu: Cpu): void {
+  cpu.debug.dropDeferredTrap();
   const fault = attempt(cpu, { vector: DB, kind: "exception", errorCode: null }, cpu.rflags);
   if (fault) throw fault;
 }

@@ -46,6 +46,8 @@ const PLAIN = new Map<number, Plain>([
   [SYSENTER_CS, any],
   [SYSENTER_ESP, address],
   [SYSENTER_EIP, address],
+  [0x179, {}], // IA32_MCG_CAP: no banks, since nothing here can raise a machine check
+  [0x17a, within(0)], // IA32_MCG_STATUS
   [0x1a0, { ...any, initial: 0x1801n }], // IA32_MISC_ENABLE: fast strings, no BTS, no PEBS
   [0x1d9, within(0)], // IA32_DEBUGCTL
   ...Array.from(
