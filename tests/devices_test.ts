@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { type Pixels, readPixels } from "../machine/devices/mod.ts";
+import { readPixels } from "../machine/devices/mod.ts";
 import { type Drive, sourceOf } from "../machine/firmware/media.ts";
 import { Machine, type MachineConfig } from "../machine/machine.ts";
 import { inScratch } from "./boot_support.ts";
@@ -102,8 +102,10 @@ async function picturesOnQemu(folder: string): Promise<Uint8Array[]> {
   return pictures;
 }
 
-/** QEMU doubles the pixels of low resolutions. */
-function assertSamePicture({ width, height, rgba }: Pixels, ppm: Uint8Array, name: string): void {
+/** QEMU doubles the pixels of low resolutions, and with 15 bits leaves the low three of a level 0. */
+function assertSamePicture({ board: { vga } }: Machine, ppm: Uint8Array, name: string): void {
+  const { width, height, rgba } = readPixels(vga);
+  const mask = vga.mode.depth === 15 ? 0xf8 : 0xff;
   const [header, ...size] = new TextDecoder().decode(ppm.subarray(0, 20)).match(
     /^P6\n(\d+) (\d+)\n255\n/,
   )!;
@@ -112,7 +114,7 @@ function assertSamePicture({ width, height, rgba }: Pixels, ppm: Uint8Array, nam
   for (let i = 0; i < 3 * width * height; i++) {
     const [x, y, gun] = [Math.floor(i / 3) % width, Math.floor(i / 3 / width), i % 3];
     const theirs = ppm[header.length + 3 * scale * (y * scale * width + x) + gun];
-    const ours = rgba[4 * (y * width + x) + gun];
+    const ours = rgba[4 * (y * width + x) + gun] & mask;
     if (ours !== theirs) assert.fail(`${name} has ${ours} for ${theirs} at ${x}, ${y}`);
   }
 }
@@ -128,7 +130,7 @@ testWith(
       machine.board.onOutput = (_, byte) => byte === 10 && machine.stop();
       pictures.forEach((picture, i) => {
         assert.equal(machine.run(1e9), "stopped");
-        assertSamePicture(readPixels(machine.board.vga), picture, `picture ${i}`);
+        assertSamePicture(machine, picture, `picture ${i}`);
         machine.board.input({ kind: "serial", port: 0, bytes: [0] });
       });
     }),

@@ -153,10 +153,11 @@ function pixelReader(
   }
   return (start, x) => {
     const pixel = bytes[start + 2 * x] | bytes[start + 2 * x + 1] << 8;
-    const redAndGreen = depth === 16
-      ? (pixel & 0xf800) << 8 | (pixel & 0x07e0) << 5
-      : (pixel & 0x7c00) << 9 | (pixel & 0x03e0) << 6;
-    return redAndGreen | (pixel & 0x1f) << 3;
+    const level = (shift: number, bits: number) => {
+      const high = pixel >> shift << 8 - bits & 0xff;
+      return high | high >> bits;
+    };
+    return level(depth - 5, 5) << 16 | level(5, depth - 10) << 8 | level(0, 5);
   };
 }
 

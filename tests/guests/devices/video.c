@@ -64,7 +64,7 @@ static void packed(void) {
 static void bochs(int depth) {
   dispi(4, 0), dispi(1, 320), dispi(2, 240), dispi(3, depth), dispi(4, 0x41);
   dispi(6, 400), dispi(8, 16), dispi(9, 10);
-  noise((volatile u8 *)0xfd000000, 50000);
+  noise((volatile u8 *)0xfd000000, 400 * 251 * 4);
   dispi(5, 1), noise(WINDOW, 20000);
   present("bochs");
 }
