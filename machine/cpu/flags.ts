@@ -38,6 +38,13 @@ export function recipeFor(rflags: number): number {
   return STATUS_FLAGS << MASK_SHIFT | (rflags & STATUS_FLAGS) << VALUE_SHIFT;
 }
 
+/** The other way, if a recipe does dictate all six. */
+export function dictatedFlags(recipe: number): number | undefined {
+  return (~recipe >> MASK_SHIFT) & STATUS_FLAGS
+    ? undefined
+    : (recipe >> VALUE_SHIFT) & STATUS_FLAGS;
+}
+
 /** The flags of `a + b` or `a - b`. */
 export function arithmeticFlags(kind: "add" | "sub", size: number, a: I64, b: I64): LazyFlags {
   const shape = (64 - 8 * size) | (kind === "add" ? ADDITION : 0);

@@ -28,38 +28,39 @@ export function isTransparent({ bits, flat }: Mode, segment: number): boolean {
 
 /** Gives each mode that a CPU has been in a number. */
 export class Modes {
-  /** The key of a 64-bit mode is a small number, so that entering a handler costs little. */
-  readonly #known = new Map<number | string, Mode>();
+  /** By the base of CS and all the small fields, then by the limit of CS. */
+  readonly #known = new Map<number, Map<number, Mode>>();
   #count = 0;
 
   of(cpu: Cpu): Mode {
     const { segments } = cpu;
     const code = segments[CS];
     const user = cpu.cpl === 3;
-    const table = cpu.checksAlignment ? EMPTY_TABLE : user ? USER_TABLE : SUPERVISOR_TABLE;
-    if (cpu.efer & EFER_LMA && code.attributes & LONG) {
-      return this.#known.get(table) ?? this.#add(table, {
-        ...{ bits: 64, stackSize: 8, flat: true, user, table, codeBase: 0, codeLimit: 0 },
-      });
-    }
+    const aligned = cpu.checksAlignment;
+    const long = (cpu.efer & EFER_LMA) !== 0 && (code.attributes & LONG) !== 0;
+    const bits = long ? 64 : code.attributes & BIG ? 32 : 16;
+    const stackSize = long ? 8 : segments[SS].attributes & BIG ? 4 : 2;
+    const flat = long || (isFlat(segments[ES]) && isFlat(segments[SS]) && isFlat(segments[DS]));
+    const codeBase = long ? 0 : code.base >>> 0;
+    const codeLimit = long ? 0 : code.limit;
+    const key = codeBase * 1024 + (bits | stackSize | +flat | +user << 7 | +aligned << 8);
+    const known = this.#known.get(key)?.get(codeLimit);
+    if (known) return known;
+
+    // A guest can make modes without end. Forgetting them only costs their decoded code.
+    if (++this.#count % 0x10000 === 0) this.#known.clear();
+    const table = aligned ? EMPTY_TABLE : user ? USER_TABLE : SUPERVISOR_TABLE;
     const mode = {
-      bits: code.attributes & BIG ? 32 : 16,
-      stackSize: segments[SS].attributes & BIG ? 4 : 2,
-      flat: isFlat(segments[ES]) && isFlat(segments[SS]) && isFlat(segments[DS]),
+      id: this.#count,
+      bits,
+      stackSize,
+      flat,
       user,
       table,
-      codeBase: code.base >>> 0,
-      codeLimit: code.limit,
+      codeBase,
+      codeLimit,
     } as const;
-    const key = Object.values(mode).join();
-    return this.#known.get(key) ?? this.#add(key, mode);
-  }
-
-  #add(key: number | string, fields: Omit<Mode, "id">): Mode {
-    // A guest can make modes without end. Forgetting them only costs their decoded code.
-    if (this.#known.size >= 0x10000) this.#known.clear();
-    const mode = { id: ++this.#count, ...fields };
-    this.#known.set(key, mode);
+    this.#known.set(key, (this.#known.get(key) ?? new Map()).set(codeLimit, mode));
     return mode;
   }
 }

@@ -3,18 +3,19 @@
 import type { Definition } from "../instructions/definition.ts";
 import { INVALID, TOO_LONG } from "../instructions/invalid.ts";
 import { NO_REGISTER } from "../layout.ts";
-import { CS, DS, ES, FS, GS, RBP, RBX, RDI, RSI, RSP, SS } from "../registers.ts";
+import { FS, RBP, RBX, RDI, RSI, RSP, SS } from "../registers.ts";
 import { toWord, type Word } from "../wasm/expr.ts";
 import { Instruction, REP, REPNE, REX_B, REX_R, REX_W, REX_X } from "./instruction.ts";
-import { ANY, loadMoreRows, NO_PREFIX, type Row, rowOf, rowsOf } from "./table.ts";
+import { loadMoreRows, type Row, rowOf, rowsOf, traitsOf } from "./table.ts";
 
 export type Bits = 16 | 32 | 64;
 
 export const MAX_LENGTH = 15;
 
-const SEGMENT_PREFIXES = new Map(
-  [[0x26, ES], [0x2e, CS], [0x36, SS], [0x3e, DS], [0x64, FS], [0x65, GS]],
-);
+const IS_PREFIX = new Uint8Array(256);
+for (const byte of [0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67, 0xf0, 0xf2, 0xf3]) {
+  IS_PREFIX[byte] = 1;
+}
 const BASES_16 = [RBX, RBX, RBP, RBP, RSI, RDI, RBP, RBX];
 const INDEXES_16 = [RSI, RDI, RSI, RDI, NO_REGISTER, NO_REGISTER, NO_REGISTER, NO_REGISTER];
 
@@ -29,39 +30,48 @@ export function decode(
   address: number,
   bits: Bits,
 ): Instruction | null {
-  return new Decoder(bytes, start, end, new Instruction(address), bits).decode();
+  return decoder.decode(bytes, start, end, address, bits);
 }
 
+/** One serves all decoding: most of it happens before V8 has optimised anything, so objects cost. */
 class Decoder {
-  #at: number;
+  #bytes: Uint8Array = IS_PREFIX;
+  #at = 0;
+  #end = 0;
+  #bits: Bits = 64;
+  #out = new Instruction(0);
   #sizePrefix = false;
   #addressPrefix = false;
   #lock = false;
-  #repeatPrefix = NO_PREFIX;
+  #repeatPrefix = 0;
   #segment = -1;
   #ripRelative = false;
   #branchRelative = false;
 
-  constructor(
-    readonly bytes: Uint8Array,
-    readonly start: number,
-    readonly end: number,
-    readonly out: Instruction,
-    readonly bits: Bits,
-  ) {
+  decode(
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    address: number,
+    bits: Bits,
+  ): Instruction | null {
+    const out = this.#out = new Instruction(address);
+    this.#bytes = bytes;
     this.#at = start;
-  }
-
-  decode(): Instruction | null {
-    const { out, bits } = this;
+    this.#end = end;
+    this.#bits = bits;
+    this.#sizePrefix = this.#addressPrefix = this.#lock = false;
+    this.#ripRelative = this.#branchRelative = false;
+    this.#repeatPrefix = 0;
+    this.#segment = -1;
     const row = this.#findRow(this.#readOpcode(this.#readPrefixes()));
     if (row) this.#readOperands(row);
-    else this.#adopt(rowOf(INVALID));
+    else out.row = rowOf(INVALID);
     if (this.#lock && !(out.definition.lockable && out.memory)) this.#replace(INVALID);
 
-    out.length = Math.min(this.#at - this.start, MAX_LENGTH);
-    if (this.start + out.length > this.end) return null;
-    if (this.#at - this.start > MAX_LENGTH) this.#replace(TOO_LONG);
+    out.length = Math.min(this.#at - start, MAX_LENGTH);
+    if (start + out.length > this.#end) return null;
+    if (this.#at - start > MAX_LENGTH) this.#replace(TOO_LONG);
     out.next = bits === 64 ? out.address + out.length : (out.address + out.length) >>> 0;
     if (this.#ripRelative) out.displacement = out.next + Number(out.displacement);
     if (this.#branchRelative) {
@@ -72,7 +82,7 @@ class Decoder {
   }
 
   #byte(): number {
-    return this.#at++ < this.end ? this.bytes[this.#at - 1] : 0;
+    return this.#at++ < this.#end ? this.#bytes[this.#at - 1] : 0;
   }
 
   #signed(size: number): Word {
@@ -84,22 +94,19 @@ class Decoder {
 
   /** Gives the first byte that is no prefix. */
   #readPrefixes(): number {
-    const long = this.bits === 64;
-    while (this.#at - this.start < MAX_LENGTH) {
+    const long = this.#bits === 64;
+    for (let count = 0; count < MAX_LENGTH; count++) {
       const byte = this.#byte();
-      if (long && (byte & 0xf0) === 0x40) {
-        this.out.rex = byte;
-        continue;
-      }
-      const segment = byte <= 0x65 ? SEGMENT_PREFIXES.get(byte) : undefined;
-      if (segment !== undefined) this.#segment = !long || segment >= FS ? segment : this.#segment;
-      else if (byte === 0x66) this.#sizePrefix = true;
+      const isRex = long && (byte & 0xf0) === 0x40;
+      if (!isRex && !IS_PREFIX[byte]) return byte;
+      // REX counts only directly before the opcode.
+      this.#out.rex = isRex ? byte : 0;
+      if (byte === 0x66) this.#sizePrefix = true;
       else if (byte === 0x67) this.#addressPrefix = true;
       else if (byte === 0xf0) this.#lock = true;
-      else if (byte === 0xf2 || byte === 0xf3) this.#repeatPrefix = byte;
-      else return byte;
-      // REX counts only directly before the opcode.
-      this.out.rex = 0;
+      else if (byte > 0xf0) this.#repeatPrefix = byte;
+      else if (byte >= 0x64) this.#segment = FS + (byte & 1);
+      else if (!long) this.#segment = (byte >> 3) & 3;
     }
     return this.#byte();
   }
@@ -112,44 +119,31 @@ class Decoder {
   }
 
   #findRow(key: number): Row | undefined {
-    const { out } = this;
+    const out = this.#out;
     out.opcode = key & 0xff;
-    const modrm = this.#at < this.end ? this.bytes[this.#at] : 0;
-    const prefix = this.#repeatPrefix || (this.#sizePrefix ? 0x66 : NO_PREFIX);
+    const modrm = this.#at < this.#end ? this.#bytes[this.#at] : 0;
+    const prefix = this.#repeatPrefix ? 2 + (this.#repeatPrefix & 1) : +this.#sizePrefix;
+    const traits = traitsOf(prefix, modrm, out.rex, this.#bits === 64);
     do {
-      for (const row of rowsOf(key)) {
-        const { only, rexW, rexB } = row.definition;
-        if (
-          (row.prefix === ANY || row.prefix === prefix) &&
-          (row.reg === ANY || row.reg === ((modrm >> 3) & 7)) &&
-          (row.rm === ANY || row.rm === (modrm & 7)) &&
-          row.mod !== (modrm >= 0xc0 ? "memory" : "register") &&
-          only !== (this.bits === 64 ? "legacy" : "64-bit") &&
-          rexW !== !(out.rex & REX_W) && rexB !== !(out.rex & REX_B)
-        ) return row;
-      }
+      const rows = rowsOf(key);
+      for (let i = 0; i < rows.length; i++) if (!(rows[i].refuses & traits)) return rows[i];
     } while (loadMoreRows());
     // The verdict may have rested on a ModRM byte that is not there yet.
     if (rowsOf(key).some((row) => row.hasModrm)) out.modrm = this.#byte();
     return undefined;
   }
 
-  #adopt(row: Row): void {
-    this.out.definition = row.definition;
-    this.out.operands = row.operands;
-    this.out.id = row.id;
-  }
-
   #replace(definition: Definition): void {
-    this.#adopt(rowOf(definition));
-    this.out.memory = this.#branchRelative = false;
+    this.#out.row = rowOf(definition);
+    this.#out.memory = this.#branchRelative = false;
   }
 
   #readOperands(row: Row): void {
-    const { out, bits } = this;
+    const out = this.#out;
+    const bits = this.#bits;
     const { sizing, repeats } = row.definition;
-    this.#adopt(row);
-    const flipped = this.#sizePrefix && row.prefix !== 0x66;
+    out.row = row;
+    const flipped = this.#sizePrefix && row.prefix !== "66";
     if (bits !== 64) out.size = (bits === 16) !== flipped ? 2 : 4;
     else if (out.rex & REX_W || sizing === "branch") out.size = 8;
     else out.size = flipped ? 2 : sizing ? 8 : 4;
@@ -160,9 +154,9 @@ class Decoder {
     else out.rm = (out.opcode & 7) | (out.rex & REX_B ? 8 : 0);
     if (this.#segment >= 0) out.segment = this.#segment;
 
-    let immediates = 0;
-    for (const { place, size } of row.operands) {
-      if (place === "I" && immediates++ > 0) out.immediate2 = this.#byte();
+    for (let i = 0; i < row.trailing.length; i++) {
+      const { place, size } = row.trailing[i];
+      if (i > 0) out.immediate2 = this.#byte();
       else if (place === "I" || place === "J") out.immediate = this.#readImmediate(size);
       else if (place === "O") {
         out.memory = true;
@@ -177,19 +171,19 @@ class Decoder {
 
   /** Every immediate is sign-extended here. Whoever reads it cuts it to its operand's size. */
   #readImmediate(letter: string): Word {
-    const { size } = this.out;
+    const { size } = this.#out;
     return this.#signed(
       letter === "v" ? size : letter === "z" ? Math.min(size, 4) : letter === "w" ? 2 : 1,
     );
   }
 
   #readModrm(row: Row): void {
-    const { out } = this;
+    const out = this.#out;
     const modrm = out.modrm = this.#byte();
     const mod = modrm >> 6;
     out.reg = ((modrm >> 3) & 7) | (out.rex & REX_R ? 8 : 0);
     out.rm = (modrm & 7) | (out.rex & REX_B ? 8 : 0);
-    if (mod === 3 || row.mod === "ignored") return;
+    if (mod === 3 || row.ignoresMod) return;
 
     out.memory = true;
     let absolute: boolean;
@@ -206,7 +200,7 @@ class Decoder {
       out.scale = sib >> 6;
     } else {
       absolute = mod === 0 && (modrm & 7) === 5;
-      this.#ripRelative = absolute && this.bits === 64;
+      this.#ripRelative = absolute && this.#bits === 64;
       out.base = out.rm;
     }
     if (absolute) out.base = NO_REGISTER;
@@ -215,3 +209,5 @@ class Decoder {
     else if (mod === 2 || absolute) out.displacement = this.#signed(Math.min(out.addressSize, 4));
   }
 }
+
+const decoder = new Decoder();

@@ -4,6 +4,7 @@ import type { Definition } from "../instructions/definition.ts";
 import { NO_REGISTER } from "../layout.ts";
 import { DS } from "../registers.ts";
 import type { Word } from "../wasm/expr.ts";
+import type { Row } from "./table.ts";
 
 /** The two letters of an operand in a `Definition`. */
 export interface Operand {
@@ -21,10 +22,7 @@ export const REX_R = 4;
 export const REX_W = 8;
 
 export class Instruction {
-  definition!: Definition;
-  operands: readonly Operand[] = [];
-  /** Numbers the definitions. */
-  id = 0;
+  row!: Row;
   /** RIP at this instruction, and at the next. */
   address: number;
   next = 0;
@@ -58,6 +56,14 @@ export class Instruction {
     this.address = address;
   }
 
+  get definition(): Definition {
+    return this.row.definition;
+  }
+
+  get operands(): readonly Operand[] {
+    return this.row.operands;
+  }
+
   /** The size in bytes of an operand; 0 if it has none. */
   sizeOf(index: number): number {
     const { place, size } = this.operands[index];
@@ -82,10 +88,8 @@ export class Instruction {
   /** The offset in the register file of what the reg or r/m field names. AH to BH are odd. */
   offsetOf(field: "reg" | "rm"): number {
     const number = this[field];
-    if (this.rex || number < 4) return 8 * number;
-    const places = field === "reg" ? "G" : "ERZ";
-    const isByte = this.operands.some(({ place, size }) => size === "b" && places.includes(place));
-    return isByte ? 8 * (number - 4) + 1 : 8 * number;
+    const isByte = field === "reg" ? this.row.byteReg : this.row.byteRm;
+    return isByte && !this.rex && number >= 4 ? 8 * (number - 4) + 1 : 8 * number;
   }
 }
 

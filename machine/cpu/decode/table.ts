@@ -1,56 +1,79 @@
-/** The definitions, indexed by opcode. */
+/** The definitions, indexed by opcode. An opcode's rows are worked out when it is first met. */
 
 import type { Definition } from "../instructions/definition.ts";
 import { commonDefinitions, rareDefinitions } from "../instructions/mod.ts";
 import type { Operand } from "./instruction.ts";
 
-export const ANY = -1;
-/** The mandatory prefix of a row that takes none of 66, F2 and F3. */
-export const NO_PREFIX = 0;
+/**
+ * What picks among the rows of an opcode. Each trait has a bit for each value it can take, starting
+ * at these positions; an instruction sets one bit of each, and a row all that it accepts.
+ */
+const REG = 0;
+const RM = 8;
+/** Memory, register. */
+const MOD = 16;
+/** None, 66, F2, F3. */
+const PREFIX = 18;
+/** No, yes. */
+const LONG = 22;
+const REX_W = 24;
+const REX_B = 26;
+
+const PREFIXES = ["np", "66", "f2", "f3"];
+
+/** `prefix` numbers the mandatory prefixes: 0 for none, then 66, F2 and F3. */
+export function traitsOf(prefix: number, modrm: number, rex: number, long: boolean): number {
+  return 1 << (REG + ((modrm >> 3) & 7)) | 1 << (RM + (modrm & 7)) | 1 << (MOD + +(modrm >= 0xc0)) |
+    1 << (PREFIX + prefix) | 1 << (LONG + +long) | 1 << (REX_W + ((rex >> 3) & 1)) |
+    1 << (REX_B + (rex & 1));
+}
 
 /** A definition with its encoding taken apart. */
 export interface Row {
   readonly id: number;
   readonly definition: Definition;
   readonly operands: readonly Operand[];
-  readonly prefix: number;
+  /** The bits of the traits that it does not accept. */
+  readonly refuses: number;
+  /** Its mandatory prefix as it is spelled, if it has one. */
+  readonly prefix: string | undefined;
   readonly hasModrm: boolean;
-  /** What the fields of ModRM must be. */
-  readonly reg: number;
-  readonly rm: number;
-  readonly mod: "memory" | "register" | "either" | "ignored";
+  /** The r/m field names a register whatever the mod field says. */
+  readonly ignoresMod: boolean;
+  /** The operands that have bytes of their own after ModRM. */
+  readonly trailing: readonly Operand[];
+  /** Whether the reg and r/m fields name byte registers. */
+  readonly byteReg: boolean;
+  readonly byteRm: boolean;
 }
 
 /** By `map << 8 | opcode`, where the maps are none, 0F, 0F 38 and 0F 3A. */
-const definitions: Definition[][] = [];
-const rows: (Row[] | undefined)[] = [];
+const definitions: (Definition[] | undefined)[] = Array(0x400).fill(undefined);
+const rows: (Row[] | undefined)[] = Array(0x400).fill(undefined);
 const families = [commonDefinitions, rareDefinitions];
-let count = 0;
+const parsed = new Map<Definition, Row>();
 
 const ENCODING = /^(?:(np|66|f2|f3) )?(0f 38 |0f 3a |0f )?(..)(\+r)?(?: \/(\d)| (..)(\+r)?)?$/;
-const MAPS: Record<string, number> = { "0f ": 1, "0f 38 ": 2, "0f 3a ": 3 };
+const MAPS = [undefined, "0f ", "0f 38 ", "0f 3a "];
 
 /** Adds the next family of definitions, if there is one. Few guests need them all. */
 export function loadMoreRows(): boolean {
   const family = families.shift();
-  for (const definition of family?.() ?? []) {
-    const [, , map, opcode, plusRegister] = ENCODING.exec(definition.encoding)!;
-    const first = (MAPS[map] ?? 0) << 8 | parseInt(opcode, 16);
-    for (let key = first; key < first + (plusRegister ? 8 : 1); key++) {
+  family?.().forEach((definition) => {
+    const parts = ENCODING.exec(definition.encoding)!;
+    const first = MAPS.indexOf(parts[2]) << 8 | parseInt(parts[3], 16);
+    for (let key = first; key < first + (parts[4] ? 8 : 1); key++) {
       (definitions[key] ??= []).push(definition);
       rows[key] = undefined;
     }
-  }
+  });
   return family !== undefined;
 }
 
 /** The rows of an opcode, those with a mandatory prefix first. */
 export function rowsOf(key: number): readonly Row[] {
-  return rows[key] ??= (definitions[key] ?? []).map(rowOf)
-    .sort((a, b) => +(a.prefix === ANY) - +(b.prefix === ANY));
+  return rows[key] ??= (definitions[key] ?? []).map(rowOf).sort((a, b) => +!a.prefix - +!b.prefix);
 }
-
-const parsed = new Map<Definition, Row>();
 
 /** The row of a definition, which need not be in the table. */
 export function rowOf(definition: Definition): Row {
@@ -59,26 +82,42 @@ export function rowOf(definition: Definition): Row {
   return row;
 }
 
+/** Refuses all of a trait's values but one, if one is required. */
+function requiring(trait: number, values: number, value: number | boolean | undefined): number {
+  return value === undefined ? 0 : ((1 << values) - 1 ^ 1 << +value) << trait;
+}
+
 function parse(definition: Definition): Row {
-  const [, prefix, , , , digit, modrm, anyRm] = ENCODING.exec(definition.encoding) ?? [];
-  const operands = definition.operands.split(",").filter((text) => text)
-    .map((text) => ({ place: text[0], size: text.slice(1) }));
-  const has = (places: string) => operands.some(({ place }) => places.includes(place));
-  const fixed = modrm === undefined ? ANY : parseInt(modrm, 16);
+  const parts = ENCODING.exec(definition.encoding) ?? [];
+  const prefix = parts[1];
+  const modrm = parts[6] === undefined ? undefined : parseInt(parts[6], 16);
+  const reg = parts[5] ? Number(parts[5]) : modrm && (modrm >> 3) & 7;
+  const text = definition.operands;
+  const operands = text
+    ? text.split(",").map((each) => ({ place: each[0], size: each.slice(1) }))
+    : [];
+  const ignoresMod = /[CD]/.test(text);
+  const register = ignoresMod
+    ? undefined
+    : modrm || /[RUN]/.test(text)
+    ? true
+    : text.includes("M")
+    ? false
+    : undefined;
   return {
-    id: count++,
+    id: parsed.size,
     definition,
     operands,
-    prefix: prefix === undefined ? ANY : prefix === "np" ? NO_PREFIX : parseInt(prefix, 16),
-    hasModrm: digit !== undefined || fixed !== ANY || has("EMRGSCDVWUPQN"),
-    reg: digit !== undefined ? Number(digit) : fixed === ANY ? ANY : (fixed >> 3) & 7,
-    rm: fixed === ANY || anyRm ? ANY : fixed & 7,
-    mod: has("CD")
-      ? "ignored"
-      : has("M")
-      ? "memory"
-      : fixed !== ANY || has("RUN")
-      ? "register"
-      : "either",
+    refuses: requiring(REG, 8, reg) | requiring(RM, 8, parts[7] ? undefined : modrm && modrm & 7) |
+      requiring(MOD, 2, register) |
+      requiring(PREFIX, 4, prefix ? PREFIXES.indexOf(prefix) : undefined) |
+      requiring(LONG, 2, definition.only && definition.only === "64-bit") |
+      requiring(REX_W, 2, definition.rexW) | requiring(REX_B, 2, definition.rexB),
+    prefix,
+    hasModrm: reg !== undefined || /[EMRGSCDVWUPQN]/.test(text),
+    ignoresMod,
+    trailing: operands.filter(({ place }) => "IJOA".includes(place)),
+    byteReg: text.includes("Gb"),
+    byteRm: /[ERZ]b/.test(text),
   };
 }

@@ -70,7 +70,26 @@ export function define(
   operands: string,
   rest: Semantics & Traits,
 ): Definition {
-  return { mnemonic, encoding, operands, ...rest };
+  // All definitions have one shape, which keeps the decoder's property reads quick.
+  const {
+    emit,
+    execute,
+    assist,
+    only,
+    sizing,
+    rexW,
+    rexB,
+    lockable,
+    repeats,
+    flow,
+    unaligned,
+    lacks,
+  } = rest;
+  // deno-fmt-ignore
+  return {
+    mnemonic, encoding, operands, emit, execute, assist,
+    only, sizing, rexW, rexB, lockable, repeats, flow, unaligned, lacks,
+  };
 }
 
 /** An opcode as it is spelled in an encoding. */

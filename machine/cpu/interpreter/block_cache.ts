@@ -144,9 +144,9 @@ export class BlockCache {
     const handle = block.handle = this.#free;
     block.count = instructions.length;
     const keyPointer = codeKeyPointer(pageOf(block.linear), block.mode.user);
-    u8.fill(0, BLOCKS + handle, BLOCKS + handle + HEADER_SIZE);
     arena.setSigned(HEADER.rip + handle, block.rip);
-    u8.copyWithin(HEADER.key + handle, keyPointer, keyPointer + 8);
+    i32[(HEADER.key + handle) >> 2] = i32[keyPointer >> 2];
+    i32[(HEADER.key + 4 + handle) >> 2] = i32[(keyPointer + 4) >> 2];
     i32[(HEADER.mode + handle) >> 2] = block.mode.id;
     i32[(HEADER.keyPointer + handle) >> 2] = keyPointer;
     i32[(HEADER.function + handle) >> 2] = SLOT.enter;
@@ -162,7 +162,7 @@ export class BlockCache {
       u8.copyWithin(RECORD.displacement + record, second, second + 8);
       i32[(RECORD.immediate + record) >> 2] = second;
     }
-    for (const instruction of instructions) this.#appendInstruction(block, instruction);
+    for (let i = 0; i < block.count; i++) this.#appendInstruction(block, instructions[i]);
     block.endWith(instructions.at(-1)!);
     if (block.end === "next") this.#append(block, this.#functions.fixed("end"), block.next);
     this.#blocks.set(handle, block);
@@ -205,7 +205,7 @@ export class BlockCache {
   }
 
   #clear(): void {
-    this.#cpu.arena.u8.fill(0, BLOCK_TABLE, BLOCKS);
+    this.#cpu.arena.u8.fill(0, BLOCK_TABLE, BLOCKS + this.#free);
     this.#pages.clear();
     this.#blocks.clear();
     this.hosted.clear();

@@ -4,7 +4,7 @@
  */
 
 import type { Instruction } from "../decode/instruction.ts";
-import type { Transfer } from "../emitter.ts";
+import type { Emitter, Transfer } from "../emitter.ts";
 import { isTransparent, type Mode } from "../mode.ts";
 import { Code } from "../wasm/code.ts";
 import { compile } from "../wasm/module.ts";
@@ -27,24 +27,25 @@ const forms = new Map<number, Form>();
 const MOST_FORMS = 16384;
 
 function keyOf(instruction: Instruction, mode: Mode): number {
-  const { id, size, addressSize, memory, repeat, segment, rex } = instruction;
+  const { row, size, addressSize, memory, repeat, segment, rex } = instruction;
   const shape = (size >> 2) | (addressSize >> 2) << 2 | +memory << 4 | repeat << 5 | (rex & 8) << 4;
   const context = (isTransparent(mode, segment) ? 7 : segment) | (mode.bits >> 5) << 3 |
     (mode.stackSize >> 2) << 5 | +mode.flat << 7;
-  return id << 16 | context << 8 | shape;
+  return row.id << 16 | context << 8 | shape;
 }
 
 /** Undefined for an instruction that runs only in TypeScript. */
 export function formOf(instruction: Instruction, mode: Mode): Form | undefined {
-  if (!instruction.definition.emit) return undefined;
+  const { emit } = instruction.row.definition;
+  if (!emit) return undefined;
   const key = keyOf(instruction, mode);
-  let form = forms.get(key);
-  if (form) return form;
+  return forms.get(key) ?? generate(key, emit, new HandlerEmitter(new Code(), instruction, mode));
+}
 
-  const cx = new HandlerEmitter(new Code(), instruction, mode);
-  instruction.definition.emit(cx);
+function generate(key: number, emit: (cx: Emitter) => void, cx: HandlerEmitter): Form {
+  emit(cx);
   cx.finish();
-  form = {
+  const form = {
     module: compile(cx.code),
     transfer: cx.transfer?.kind,
     conditional: cx.transfer?.condition !== undefined,

@@ -4,6 +4,8 @@ import { BOUNCE } from "../../memory/arena.ts";
 import { WRITE } from "../../memory/mmu.ts";
 import type { Cpu, Engine } from "../cpu.ts";
 import { Fault } from "../fault.ts";
+import { dictatedFlags } from "../flags.ts";
+import { FLAGS_RECIPE } from "../layout.ts";
 import { Jit } from "../jit/jit.ts";
 import { raise } from "../system/events.ts";
 import { NewTaskFault } from "../system/task.ts";
@@ -23,7 +25,7 @@ export class Runner {
   readonly #jit: Jit | undefined;
   readonly #functions: FunctionTable;
   readonly #dispatch: GeneratedFunction;
-  readonly #flags: GeneratedFunction;
+  #flags: GeneratedFunction | undefined;
   /** Why generated code returned early, if an instruction faulted. */
   #fault: Fault | null = null;
   /** The count at which the traps have already had their say. */
@@ -61,12 +63,13 @@ export class Runner {
     this.#functions = functions;
     this.#missesBeforeRefill = MISSES_BEFORE_REFILL[engine];
     this.#dispatch = functions.get(functions.fixed("dispatch"));
-    this.#flags = functions.link(runtimeModule("flags"));
   }
 
   /** The six status flags, as in RFLAGS. */
   statusFlags(): number {
-    return this.#flags(0);
+    const recipe = this.#cpu.arena.i32[FLAGS_RECIPE >> 2];
+    return dictatedFlags(recipe) ??
+      (this.#flags ??= this.#functions.link(runtimeModule("flags")))(0);
   }
 
   run(steps: number): void {

@@ -11,7 +11,7 @@ import { generateRegion } from "./region.ts";
 import { schedule } from "./schedule.ts";
 
 /** About how many runs in the interpreter cost as much as compiling a block. */
-const HOT = 1000;
+const HOT = 3000;
 
 const EAGER = 1;
 
