@@ -3,8 +3,8 @@
 import { TAG } from "./dwarf/constants.ts";
 import { joinPath, type LineRow } from "./dwarf/lines.ts";
 import { lastAtOrBefore } from "./intervals.ts";
+import { isNamed } from "./names.ts";
 import type { Program } from "./program.ts";
-import { isNamed } from "./symbol_table.ts";
 
 /** The rows that begin a statement in the files whose paths end with `file`. */
 export function statementsIn({ info }: Program, file: string): LineRow[] {

@@ -4,9 +4,10 @@ import { RSP } from "../../cpu/registers.ts";
 import { ET } from "../../firmware/elf.ts";
 import type { Machine } from "../../machine.ts";
 import { sitesOfLine, sitesOfName, statementsIn } from "./breakpoint_sites.ts";
+import { isNamed } from "./names.ts";
 import { type Place, Program } from "./program.ts";
 import { findOffset } from "./relocation.ts";
-import { type ElfSymbol, isNamed } from "./symbol_table.ts";
+import type { ElfSymbol } from "./symbol_table.ts";
 import type {
   Frame,
   SourceLine,

@@ -1,0 +1,138 @@
+/** Puts a fatal exception to the rules, in order, and looks behind it for an earlier one. */
+
+import { PAGE_FAULT } from "../../cpu/fault.ts";
+import {
+  type Crash,
+  crashAt,
+  describeChain,
+  describeStep,
+  exceptionsOf,
+  mnemonicOf,
+} from "./evidence/crash.ts";
+import { blameRefusal, describeWalk } from "./evidence/paging.ts";
+import { gateOf } from "./evidence/tables.ts";
+import type { RaisedException, Work } from "./finding.ts";
+import type { Draft, Inquiry, Moment, Rule } from "./inquiry.ts";
+import { badGate } from "./rules/bad_gate.ts";
+import { misplacedFrame, plainReturn, refusedFrame, wrongStar } from "./rules/bad_iret_frame.ts";
+import { fatalException } from "./rules/fatal_exception.ts";
+import { idtOverwritten } from "./rules/idt_overwritten.ts";
+import { misalignedStack } from "./rules/misaligned_stack.ts";
+import { missingHandler } from "./rules/missing_handler.ts";
+import { parentPermission } from "./rules/parent_permission.ts";
+import { reservedBit } from "./rules/reserved_bit.ts";
+import { sseDisabled } from "./rules/sse_disabled.ts";
+import { stackOverflow } from "./rules/stack_overflow.ts";
+import { staleSelector } from "./rules/stale_selector.ts";
+import { tableUnmapped } from "./rules/table_unmapped.ts";
+import { unsupportedInstruction } from "./rules/unsupported.ts";
+import type { Handler } from "./watch/handlers.ts";
+
+/** First what explains the exception itself, then what explains why it could not be delivered. */
+const RULES: Rule<Crash>[] = [
+  stackOverflow,
+  unsupportedInstruction,
+  sseDisabled,
+  misalignedStack,
+  reservedBit,
+  parentPermission,
+  misplacedFrame,
+  wrongStar,
+  staleSelector,
+  refusedFrame,
+  tableUnmapped,
+  idtOverwritten,
+  badGate,
+  missingHandler,
+];
+
+/** A rule's answer, with the exceptions behind it. */
+export interface Verdict extends Draft {
+  at: Moment;
+  exceptions?: RaisedException[];
+}
+
+/**
+ * The first mistake among handlers that never returned: one that ended in `ret`, or an exception
+ * that a rule knows. Any other may be healthy, as a fault that is being served is.
+ */
+export function* behindHandlers(
+  inquiry: Inquiry,
+  handlers: Handler[],
+  now: number,
+): Work<Verdict | undefined> {
+  for (const [i, handler] of handlers.entries()) {
+    if (!inquiry.remembers(handler.count)) continue;
+    const returned = yield* plainReturn(inquiry, handler, now);
+    if (returned) return { ...returned, at: returned.at! };
+    if (handler.event.kind !== "exception" || !(yield* isIntact(inquiry, handler, now))) continue;
+    const verdict = yield* judge(inquiry, handler.count, handlers[i - 1], "known");
+    if (verdict) return verdict;
+  }
+  return undefined;
+}
+
+/** Whether a handler's frame is still on its stack at a count. */
+export function* isIntact(
+  inquiry: Inquiry,
+  { count, rsp, event }: Handler,
+  now: number,
+): Work<boolean> {
+  const { cpu } = inquiry.machine;
+  yield* inquiry.goTo(count + 1);
+  const word = cpu.longMode ? 8 : 4;
+  const frame = inquiry.spansOf(rsp + (event.errorCode === null ? 0 : word), 2 * word);
+  const pushed = inquiry.bytesOf(frame).join();
+  yield* inquiry.goTo(now);
+  return inquiry.bytesOf(frame).join() === pushed;
+}
+
+/** Explains the exception in the step after a count. With "any", there is an answer for each. */
+export function* judge(
+  inquiry: Inquiry,
+  count: number,
+  handler: Handler | undefined,
+  wanted: "known" | "any",
+): Work<Verdict | undefined> {
+  const crash = yield* crashAt(inquiry, count, handler);
+  if (!crash) return undefined;
+  for (const rule of wanted === "any" ? [...RULES, fatalException] : RULES) {
+    yield* inquiry.goTo(count);
+    const answer = rule(inquiry, crash);
+    const draft = answer && "next" in answer ? yield* answer : answer;
+    if (draft) return yield* complete(inquiry, crash, draft);
+  }
+  return undefined;
+}
+
+/** Adds what every crash has: the chain of exceptions, and for a page fault its walk and culprit. */
+function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> {
+  const { count, fault } = crash;
+  yield* inquiry.goTo(count);
+  const verdict: Verdict = {
+    at: { count, text: describeStep(crash) },
+    consequence: describeChain(
+      crash,
+      (vector) => gateOf(inquiry, vector).offset !== 0 && draft.kind !== "missing-handler",
+    ),
+    exceptions: exceptionsOf(crash),
+    ...draft,
+  };
+  const isPlain = draft.kind === "missing-handler" || draft.kind === "page-fault";
+  if (!isPlain || fault.vector !== PAGE_FAULT) return verdict;
+  const { cpu } = inquiry.machine;
+  verdict.details = describeWalk(cpu, fault.address);
+  if (fault.address === cpu.linearRip) verdict.cause ??= yield* jumpTo(inquiry, count);
+  verdict.cause ??= yield* blameRefusal(inquiry, count, fault);
+  return verdict;
+}
+
+/** The step before a count, if it jumped to where nothing is mapped. */
+function* jumpTo(inquiry: Inquiry, count: number): Work<Moment | undefined> {
+  const { cpu } = inquiry.machine;
+  const target = cpu.linearRip;
+  if (cpu.mmu.inspect(target).physical !== null || !inquiry.remembers(count - 1)) return undefined;
+  const jump = yield* inquiry.instructionAt(count - 1);
+  if (!jump || jump.next === target) return undefined;
+  return { count: count - 1, text: `${mnemonicOf(jump)} went there` };
+}

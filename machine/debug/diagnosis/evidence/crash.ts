@@ -1,0 +1,113 @@
+/** The exceptions of one step, learnt by taking it again. */
+
+import type { Instruction } from "../../../cpu/decode/instruction.ts";
+import {
+  DOUBLE_FAULT,
+  exceptionName,
+  type Fault,
+  GP,
+  hasErrorCode,
+  NP,
+  PAGE_FAULT,
+} from "../../../cpu/fault.ts";
+import type { CpuEvent } from "../../../cpu/hooks.ts";
+import { fromLinear, hex } from "../../../memory/address.ts";
+import type { RaisedException, Work } from "../finding.ts";
+import type { Inquiry } from "../inquiry.ts";
+import type { Handler } from "../watch/handlers.ts";
+import { observe } from "../watch/tracer.ts";
+
+/** An exception, and the event whose delivery it stopped. */
+export interface Raised {
+  fault: Fault;
+  during: CpuEvent | null;
+}
+
+/** A step that raised an exception. */
+export interface Crash extends Raised {
+  count: number;
+  /** Null if an interrupt came before it, or if it could not be fetched. */
+  instruction: Instruction | null;
+  /** Every exception of the step, the first included. */
+  chain: Raised[];
+  /** The first event that could not be delivered, and why. */
+  undelivered?: { fault: Fault; during: CpuEvent };
+  /** The innermost handler that was running. */
+  handler?: Handler;
+  isTripleFault: boolean;
+}
+
+/** Bits of a selector's error code: it names a gate; and of a page fault's. */
+const IN_IDT = 2;
+export const PF = { present: 1, write: 2, user: 4, reserved: 8, fetch: 16 } as const;
+
+/** Undefined if the step raises nothing. */
+export function* crashAt(
+  inquiry: Inquiry,
+  count: number,
+  handler?: Handler,
+): Work<Crash | undefined> {
+  const { machine } = inquiry;
+  const next = yield* inquiry.instructionAt(count);
+  const chain: Raised[] = [];
+  const close = observe(machine.cpu.hooks.fault, (fault, during) => chain.push({ fault, during }));
+  yield* inquiry.replay(count + 1, [close]);
+  if (chain.length === 0) return undefined;
+  const [{ fault, during }] = chain;
+  const failure = chain.find(({ during }) => during);
+  return {
+    ...{ count, fault, during, chain, handler },
+    instruction: during && during.kind !== "software" ? null : next,
+    undelivered: failure && { fault: failure.fault, during: failure.during! },
+    isTripleFault: machine.ending?.kind === "triple-fault",
+  };
+}
+
+/** Whether the CPU refused a gate itself, as opposed to what the gate leads to. */
+export function refusesGate({ vector, errorCode }: Fault): boolean {
+  return (vector === GP || vector === NP) && (errorCode & IN_IDT) !== 0;
+}
+
+/** `#PF`, `int 0x80` or `interrupt 32`. */
+export function eventName({ vector, kind }: CpuEvent): string {
+  if (kind === "interrupt") return `interrupt ${vector}`;
+  return kind === "software" && vector > 4 ? `int ${hex(vector)}` : exceptionName(vector);
+}
+
+/** An instruction's name, with the suffix that tells the kinds of `iret` apart. */
+export function mnemonicOf({ definition: { mnemonic }, size }: Instruction): string {
+  return mnemonic === "iret" && size === 8 ? "iretq" : mnemonic;
+}
+
+/** For example `iretq raised #GP(0x10)`. */
+export function describeStep({ instruction, fault, during }: Crash): string {
+  const raised = fault.vector === PAGE_FAULT ? `${fault} at ${hex(fault.address)}` : `${fault}`;
+  if (during && !instruction) return `${eventName(during)} came here, and raised ${raised}`;
+  return `${instruction ? mnemonicOf(instruction) : "fetching the code"} raised ${raised}`;
+}
+
+/** For example `no handler for #GP → #DF, no handler for #DF → reset`. */
+export function describeChain(
+  { chain, isTripleFault }: Crash,
+  hasGate: (vector: number) => boolean,
+): string {
+  const failures = chain.flatMap(({ fault, during }, i) => {
+    if (!during || fault.vector === DOUBLE_FAULT) return [];
+    const escalates = chain[i + 1]?.fault.vector === DOUBLE_FAULT;
+    const ends = isTripleFault && i === chain.length - 1;
+    const result = ends ? "reset" : exceptionName(escalates ? DOUBLE_FAULT : fault.vector);
+    const why = refusesGate(fault) && !hasGate(during.vector)
+      ? `no handler for ${eventName(during)}`
+      : `delivering ${eventName(during)} raised ${exceptionName(fault.vector)}`;
+    return `${why} → ${result}`;
+  });
+  return failures.join(", ");
+}
+
+export function exceptionsOf({ chain }: Crash): RaisedException[] {
+  return chain.map(({ fault: { vector, errorCode, address } }) => ({
+    vector,
+    errorCode: hasErrorCode(vector) ? errorCode : null,
+    ...vector === PAGE_FAULT && { address: fromLinear(address) },
+  }));
+}

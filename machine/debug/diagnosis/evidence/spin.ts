@@ -1,0 +1,89 @@
+/** The loop that a guest is in, learnt by going through its last steps again. */
+
+import type { Instruction } from "../../../cpu/decode/instruction.ts";
+import type { Linear } from "../../../memory/address.ts";
+import { READ, WRITE } from "../../../memory/watchpoints.ts";
+import type { Work } from "../finding.ts";
+import type { Inquiry, Span } from "../inquiry.ts";
+import { stackPointer } from "../watch/handlers.ts";
+import { isConditionalJump, type Step, Tracer } from "../watch/tracer.ts";
+
+/** Memory that a loop reads again and again, and finds the same. */
+export interface Awaited {
+  linear: Linear;
+  span: Span;
+  /** Just before the latest read. */
+  count: number;
+  /** Whether the loop tries to take it with an atomic instruction. */
+  contended: boolean;
+  /** Whether it lies in the loop's own frames, or cannot be written. */
+  unlikely: boolean;
+}
+
+/** What a loop does. */
+export interface Spin {
+  /** Empty if no branch could ever leave the loop. */
+  awaited: Awaited[];
+  /** Whether nothing but memory can tell it to stop: it neither sleeps nor polls a port or the time. */
+  isIdle: boolean;
+}
+
+const STEPS = 6000;
+/** The frames of a loop lie within so many bytes of its stack pointer. */
+const FRAMES = 1024;
+const POLLS = /^(in|rdtscp?|rdmsr|hlt)$/;
+const LOCK_PREFIX = 0xf0;
+
+/** Whether an instruction has a LOCK prefix, or is an `xchg` with memory, which needs none. */
+export function isAtomic(inquiry: Inquiry, instruction: Instruction): boolean {
+  const { memory, definition, address } = instruction;
+  if (!memory || !definition.lockable) return false;
+  const prefixes = inquiry.bytesOf(inquiry.spansOf(address, 2));
+  return /^(xchg|cmpxchg|xadd)/.test(definition.mnemonic) || prefixes.includes(LOCK_PREFIX);
+}
+
+export function* spinAt(inquiry: Inquiry, count: number): Work<Spin> {
+  const { machine } = inquiry;
+  const start = Math.max(0, count - STEPS);
+  if (machine.cpu.halted || !inquiry.remembers(start)) return { awaited: [], isIdle: false };
+  yield* inquiry.goTo(start);
+  const tracer = new Tracer(machine);
+  try {
+    for (let at = start; at < count; at++) {
+      tracer.beginStep();
+      yield* inquiry.past.replay(at + 1);
+    }
+  } finally {
+    tracer.close();
+  }
+  const steps = tracer.steps.filter(({ instruction }) => instruction);
+  const isIdle = !steps.some(({ instruction }) => POLLS.test(instruction!.definition.mnemonic));
+  const branches = steps.some(({ instruction }) => isConditionalJump(instruction!));
+  return { awaited: branches ? awaitedIn(inquiry, steps, tracer.originals) : [], isIdle };
+}
+
+function awaitedIn(inquiry: Inquiry, steps: Step[], originals: Map<number, number>): Awaited[] {
+  const { cpu, memory } = inquiry.machine;
+  const reads = new Map<number, Awaited & { times: number }>();
+  const stored = new Set<number>();
+  for (const { instruction, accesses, count } of steps) {
+    for (const { linear, physical, length, access } of accesses) {
+      const contended = access & WRITE ? isAtomic(inquiry, instruction!) : false;
+      if (access & WRITE && !contended) {
+        for (let i = 0; i < length; i++) stored.add(physical + i);
+      }
+      if (!(access & READ)) continue;
+      const earlier = reads.get(physical);
+      reads.set(physical, {
+        ...{ linear, span: { start: physical, length }, count, times: (earlier?.times ?? 0) + 1 },
+        contended: contended || (earlier?.contended ?? false),
+        unlikely: Math.abs(linear - stackPointer(cpu)) < FRAMES ||
+          !cpu.mmu.inspect(linear).writable,
+      });
+    }
+  }
+  return [...reads.values()].filter(({ span: { start }, times }) =>
+    times > 1 && !stored.has(start) && memory.isDirect(start, false) &&
+    (originals.get(start) ?? memory.peek(start, 1)[0]) === memory.peek(start, 1)[0]
+  );
+}

@@ -1,0 +1,45 @@
+/** What is noted while the guest runs, for the rules to explain afterwards. */
+
+import type { Linear } from "../../memory/address.ts";
+import type { StaleUse } from "../../memory/translator.ts";
+import type { Handler } from "./watch/handlers.ts";
+import type { Irq } from "./watch/irqs.ts";
+
+/** An exception that the guest has no way back from. `handlers` were open when it was raised. */
+export interface FaultIncident {
+  type: "fault";
+  fate: "triple-fault" | "double-fault" | "endless";
+  handlers: Handler[];
+  /** An interrupt on an exception's vector, in whose delivery or handler this happened. */
+  lowIrq?: Irq;
+}
+
+/** The guest is at an end: it provably hangs, it seems to, its host gave up, or it exited. */
+export interface StallIncident {
+  type: "stall";
+  fate: "hang" | "spin" | "timeout" | "exit";
+  handlers: Handler[];
+  /** An interrupt that never got its EOI, and one whose key was never read. */
+  unacknowledged?: Irq;
+  unreadKey?: Irq;
+}
+
+/** A read of a value below RSP, after the event at the count `interrupted` overwrote it. */
+export interface RedZoneIncident {
+  type: "red-zone";
+  address: Linear;
+  rsp: Linear;
+  interrupted: number;
+}
+
+/** Something that may be a bug. */
+export type Happening =
+  | FaultIncident
+  | StallIncident
+  | RedZoneIncident
+  | { type: "stale-use"; use: StaleUse }
+  | { type: "low-irq" | "unacknowledged" | "unread-key"; irq: Irq }
+  | { type: "unsupported"; name: string };
+
+/** `count` names the state just before the step in which it happened. */
+export type Incident<T extends Happening = Happening> = T & { count: number };

@@ -1,0 +1,175 @@
+/** What a rule can ask of the past, and the form of its answer. */
+
+import type { Instruction } from "../../cpu/decode/instruction.ts";
+import type { Machine } from "../../machine.ts";
+import { type Linear, PAGE_SIZE } from "../../memory/address.ts";
+import { WRITE } from "../../memory/watchpoints.ts";
+import { type StackFrame, type Symbols, targetOf } from "../symbols/mod.ts";
+import type { Kind, Past, Work } from "./finding.ts";
+import { nextInstruction, observe } from "./watch/tracer.ts";
+
+/** A step to show with its backtrace. */
+export interface Moment {
+  count: number;
+  /** What happened in it. */
+  text: string;
+  /** How many of the innermost frames to leave out. */
+  skip?: number;
+  /** What it overwrote, if a runaway stack could be the real culprit. */
+  wrote?: string;
+}
+
+/** What a rule says. By default, `at` is the step of the incident. */
+export interface Draft {
+  kind: Kind;
+  message: string;
+  at?: Moment;
+  cause?: Moment;
+  consequence?: string;
+  details?: string[];
+  fix?: string;
+}
+
+/** A rule finds the machine at its subject's count, and may leave it anywhere. */
+export type Rule<Subject> = (
+  inquiry: Inquiry,
+  subject: Subject,
+) => Draft | undefined | Work<Draft | undefined>;
+
+/** Bytes of physical memory. */
+export interface Span {
+  start: number;
+  length: number;
+}
+
+/** Something in the machine whose history is wanted. */
+export interface Subject {
+  /** What counts as a change is whatever changes this. */
+  value(): string | number | bigint | boolean;
+  /** Where it lies. Without this it is a system register, which only a few instructions load. */
+  memory?: Span[];
+}
+
+/** After replaying so many steps, a search skips stretches that begin with the final value. */
+const REPLAY_BUDGET = 100_000_000;
+/** A spinning `xchg` writes without end. After so many idle writes, the rest of a stretch is skipped. */
+const MOST_IDLE_WRITES = 20_000;
+const CHUNK = 100_000;
+
+export class Inquiry {
+  constructor(readonly machine: Machine, readonly past: Past, readonly symbols: Symbols) {}
+
+  /** Whether history still reaches back to a count. */
+  remembers(count: number): boolean {
+    return this.past.checkpointBefore(count + 1) !== null;
+  }
+
+  *goTo(count: number): Work<void> {
+    if (this.machine.clock.instructions !== count) yield* this.past.seek(count);
+  }
+
+  /** The instruction of the step after a count. */
+  *instructionAt(count: number): Work<Instruction | null> {
+    yield* this.goTo(count);
+    return nextInstruction(this.machine);
+  }
+
+  /** The stack as it is now. A halted CPU is shown at its `hlt`. */
+  backtrace(limit: number): StackFrame[] {
+    const target = targetOf(this.machine);
+    this.symbols.relocate(this.machine);
+    if (this.machine.cpu.halted) target.pc--;
+    return this.symbols.backtrace(target, limit);
+  }
+
+  /** The physical memory behind some linear addresses, as far as they are mapped. */
+  spansOf(linear: Linear, length: number): Span[] {
+    const first = Math.min(length, PAGE_SIZE - (linear & 0xfff));
+    const { physical } = this.machine.cpu.mmu.inspect(linear);
+    const rest = first < length ? this.spansOf(linear + first, length - first) : [];
+    return physical === null ? rest : [{ start: physical, length: first }, ...rest];
+  }
+
+  bytesOf(spans: readonly Span[]): Uint8Array {
+    const { memory } = this.machine;
+    return Uint8Array.from(spans.flatMap(({ start, length }) => [...memory.peek(start, length)]));
+  }
+
+  /** The count before the last step that changed some memory. */
+  lastWrite(before: number, memory: Span[]): Work<number | undefined> {
+    return this.lastChange(before, { memory, value: () => this.bytesOf(memory).join() });
+  }
+
+  /** The count before the last step, earlier than `before`, that changed something. */
+  *lastChange(before: number, subject: Subject): Work<number | undefined> {
+    const { past } = this;
+    yield* this.goTo(before);
+    const final = subject.value();
+    let replayed = 0;
+    for (let to = before, from; (from = past.checkpointBefore(to)) !== null; to = from) {
+      const start = from;
+      if (subject.memory?.every((span) => !past.mayHaveWritten(span.start, start, to))) continue;
+      yield* this.goTo(from);
+      if (replayed > REPLAY_BUDGET && subject.value() === final) continue;
+      const found = yield* this.#lastChangeUntil(to, subject, final);
+      if (found !== undefined) return found;
+      replayed += to - from;
+    }
+    return undefined;
+  }
+
+  /** Replays in chunks until a count, or until `isDone`. Then it removes the given observers. */
+  *replay(to: number, closers: (() => void)[], isDone = () => false): Work<void> {
+    const { clock } = this.machine;
+    try {
+      for (let at = clock.instructions; at < to && !isDone();) {
+        yield* this.past.replay(at = Math.min(to, at + CHUNK));
+      }
+    } finally {
+      for (const close of closers) close();
+    }
+  }
+
+  *#lastChangeUntil(to: number, subject: Subject, final: unknown): Work<number | undefined> {
+    const { cpu, clock } = this.machine;
+    let value = subject.value();
+    let suspect: number | undefined;
+    let found: number | undefined;
+    let idleWrites = 0;
+    const settle = () => {
+      const now = subject.value();
+      if (now !== value) [value, found, idleWrites] = [now, suspect ?? found, 0];
+    };
+    // A watch fires before the bytes move, so a write's effect shows at the next one.
+    const beforeWrite = () => {
+      settle();
+      suspect = clock.instructions;
+      idleWrites++;
+    };
+    const afterLoad = () => {
+      suspect = clock.instructions;
+      settle();
+    };
+    const closers =
+      subject.memory?.map((span) =>
+        cpu.mmu.watch({ space: "physical", ...span, access: WRITE, onHit: beforeWrite })
+      ) ?? [observe(cpu.hooks.executed, afterLoad), observe(cpu.hooks.delivered, afterLoad)];
+    yield* this.replay(to, closers, () => idleWrites > MOST_IDLE_WRITES && value === final);
+    settle();
+    return found;
+  }
+}
+
+/** The moment at a count, if the search for it found one. */
+export function moment(
+  count: number | undefined,
+  text: string,
+  wrote?: string,
+): Moment | undefined {
+  return count === undefined ? undefined : { count, text, wrote };
+}
+
+/** The latest of some moments. */
+export function latest(...moments: (Moment | undefined)[]): Moment | undefined {
+  return moments.filter((each) => each !== undefined).sort((a, b) => b.count - a.count)[0];
+}

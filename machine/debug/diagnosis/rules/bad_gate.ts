@@ -1,0 +1,105 @@
+/** A gate was set, but in a way that the CPU refuses or that leads nowhere. */
+
+import { PAGE_FAULT, UD } from "../../../cpu/fault.ts";
+import type { CpuEvent } from "../../../cpu/hooks.ts";
+import { dplOf, PRESENT, TYPE_MASK } from "../../../cpu/system/descriptor.ts";
+import { hex } from "../../../memory/address.ts";
+import { integerOf } from "../../symbols/dwarf/reader.ts";
+import { type Crash, eventName, refusesGate } from "../evidence/crash.ts";
+import {
+  describeEntry,
+  type Gate,
+  gateOf,
+  gateSpans,
+  hasGateShape,
+  isHandlerSegment,
+  lacksIdt,
+  lastLoad,
+  leadsToCode,
+} from "../evidence/tables.ts";
+import type { Work } from "../finding.ts";
+import { type Draft, type Inquiry, moment } from "../inquiry.ts";
+import { stackPointer } from "../watch/handlers.ts";
+
+/** What is wrong, to follow "the gate", and how to mend it. */
+type Flaw = [what: string, fix: string];
+
+/** The event whose gate is in question: one that was refused, or whose handler is no code. */
+export function gateEventOf({ machine }: Inquiry, crash: Crash): CpuEvent | undefined {
+  const { handler, fault, count, instruction, during } = crash;
+  const isNoCode = fault.vector === PAGE_FAULT
+    ? fault.address === machine.cpu.linearRip
+    : fault.vector === UD && instruction?.definition.mnemonic === "(bad)";
+  return handler?.count === count - 1 && !during && isNoCode
+    ? handler.event
+    : crash.undelivered?.during;
+}
+
+export function* badGate(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
+  const event = gateEventOf(inquiry, crash);
+  if (!event || lacksIdt(inquiry)) return undefined;
+  const { cpu } = inquiry.machine;
+  const gate = gateOf(inquiry, event.vector);
+  const isInTable = (event.vector + 1) * (cpu.longMode ? 16 : 8) - 1 <= cpu.idtr.limit;
+  const flaw = isInTable && flawOf(inquiry, gate, event, crash);
+  if (!flaw) return undefined;
+  const message = `the gate for ${eventName(event)} ${flaw[0]}`;
+  const looksMeant = leadsToCode(inquiry, gate) || hasGateShape(gate, cpu.longMode) ||
+    isHandlerSegment(inquiry, gate.selector) && gate.offset !== 0;
+  if (!looksMeant) return yield* noTable(inquiry, crash, gate);
+  const write = yield* inquiry.lastWrite(crash.count, gateSpans(inquiry, event.vector));
+  return { kind: "bad-gate", message, cause: moment(write, "wrote this gate"), fix: flaw[1] };
+}
+
+function flawOf(inquiry: Inquiry, gate: Gate, event: CpuEvent, crash: Crash): Flaw | undefined {
+  const { cpu } = inquiry.machine;
+  const { attributes, selector, offset, ist } = gate;
+  if (!hasGateShape({ ...gate, attributes: attributes | PRESENT }, cpu.longMode)) {
+    const type = hex(attributes & TYPE_MASK);
+    return [`has type ${type}, which is no interrupt or trap gate`, "use attributes 0x8e or 0x8f"];
+  }
+  if (!(attributes & PRESENT)) return ["is not marked present", "set bit 7 of its attributes"];
+  if (event.kind === "software" && dplOf(attributes) < cpu.cpl) {
+    const what = `has DPL ${dplOf(attributes)}, so ring ${cpu.cpl} may not use it`;
+    return [what, "give the gate DPL 3: attributes 0xee"];
+  }
+  if (!isHandlerSegment(inquiry, selector)) {
+    const what = `has selector ${hex(selector)}, which ${describeEntry(inquiry, selector)}`;
+    return [what, "put the kernel's code selector into the gate"];
+  }
+  const wasDelivered = event !== crash.undelivered?.during;
+  if (wasDelivered || !leadsToCode(inquiry, gate)) {
+    const fix = "check how the handler's address is split over the gate's offset fields";
+    return [`leads to ${hex(offset)}, where there is no code`, fix];
+  }
+  if (!ist || refusesGate(crash.undelivered!.fault)) return undefined;
+  const top = integerOf(inquiry.bytesOf(inquiry.spansOf(cpu.tr.base + 28 + 8 * ist, 8)));
+  return cpu.tr.selector === 0
+    ? [
+      `names IST stack ${ist}, but no TSS is loaded`,
+      "put a TSS into the GDT, and load it with ltr",
+    ]
+    : [
+      `names IST stack ${ist}, but the TSS has no usable stack there (it holds ${hex(top)})`,
+      `put the top of a mapped stack into IST${ist}: gates count the slots from 1, and 0 is none`,
+    ];
+}
+
+/** Bytes that are neither a gate nor empty suggest that IDTR points at something else. */
+function* noTable(inquiry: Inquiry, crash: Crash, gate: Gate): Work<Draft | undefined> {
+  const { idtr, longMode } = inquiry.machine.cpu;
+  const gates = Array.from({ length: 32 }, (_, vector) => gateOf(inquiry, vector));
+  const hasSome = gates.some((each) => hasGateShape(each, longMode) && leadsToCode(inquiry, each));
+  const { base } = idtr;
+  if (
+    gate.offset === 0 || hasSome || Math.abs(base - stackPointer(inquiry.machine.cpu)) < 0x10000
+  ) {
+    return undefined;
+  }
+  return {
+    kind: "bad-gate",
+    message: `IDTR points at ${hex(base)}, where there are no gates`,
+    cause: moment(yield* lastLoad(inquiry, crash.count, "idtr"), "loaded this address"),
+    fix: "give lidt a packed 16-bit limit followed by the table's linear address",
+  };
+}

@@ -1,0 +1,119 @@
+/** `iret` found something other than a sound frame on the stack, or a handler ended in `ret`. */
+
+import { GP, NP, STACK_FAULT } from "../../../cpu/fault.ts";
+import { STAR } from "../../../cpu/system/msr.ts";
+import { hex } from "../../../memory/address.ts";
+import { integerOf } from "../../symbols/dwarf/reader.ts";
+import { type Crash, eventName, mnemonicOf } from "../evidence/crash.ts";
+import { exitOf } from "../evidence/handler_exit.ts";
+import { describeEntry } from "../evidence/tables.ts";
+import type { Work } from "../finding.ts";
+import { type Draft, type Inquiry, moment } from "../inquiry.ts";
+import { type Handler, stackPointer } from "../watch/handlers.ts";
+import { refusedSelector, staleHolder } from "./stale_selector.ts";
+
+const FIELDS = ["RIP", "CS", "RFLAGS", "RSP", "SS"];
+/** Further from the handler's own frame than so many bytes, `iret` pops another on purpose. */
+const LARGEST_SLIP = 256;
+
+function refusedIret({ instruction, fault, during }: Crash): boolean {
+  return instruction?.definition.mnemonic === "iret" && !during &&
+    [GP, NP, STACK_FAULT].includes(fault.vector);
+}
+
+/** `iret` is not at the frame that the CPU pushed, or pops words of another size. */
+export function misplacedFrame({ machine: { cpu } }: Inquiry, crash: Crash): Draft | undefined {
+  const { instruction, handler } = crash;
+  if (instruction?.definition.mnemonic !== "iret" || crash.during) return undefined;
+  const word = cpu.mode.bits / 8;
+  const draft = (message: string, fix: string): Draft => ({ kind: "bad-iret-frame", message, fix });
+  if (instruction.size !== word) {
+    return draft(
+      `this iret pops ${instruction.size}-byte words, but the frame has ${word}-byte ones`,
+      word === 8 ? "write iretq" : "write iretd, or iretl",
+    );
+  }
+  if (!handler) return undefined;
+  const name = eventName(handler.event);
+  const code = handler.event.errorCode === null ? 0 : word;
+  const slip = stackPointer(cpu) - (handler.rsp + code);
+  if (slip === 0 || Math.abs(slip) > LARGEST_SLIP) return undefined;
+  if (slip === -code) {
+    return draft(
+      `the error code of ${name} was not popped, so ${mnemonicOf(instruction)} took it for RIP`,
+      `add ${word} to the stack pointer before returning, or declare the handler with an error code`,
+    );
+  }
+  if (slip === word && !code) {
+    return draft(
+      `the handler dropped an error code, but ${name} pushes none`,
+      "push a dummy error code in the stub, or declare the handler without one",
+    );
+  }
+  const how = slip < 0 ? "left on the stack" : "popped too many";
+  return draft(
+    `the handler of ${name} ${how} ${Math.abs(slip)} bytes, so iret missed its frame`,
+    "pop exactly what the handler pushed",
+  );
+}
+
+/** `sysret` and `syscall` load selectors from STAR unchecked. The next `iret` checks them. */
+export function* wrongStar(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
+  const { cpu } = inquiry.machine;
+  const selector = refusedSelector(crash);
+  if (!refusedIret(crash) || selector === undefined || !crash.handler) return undefined;
+  const holder = yield* staleHolder(inquiry, crash, selector);
+  if (holder === undefined || !inquiry.remembers(crash.handler.count)) return undefined;
+  const entry = describeEntry(inquiry, selector);
+  const value = () => cpu.segments[holder].selector;
+  const load = yield* inquiry.lastChange(crash.handler.count, { value });
+  const by = load !== undefined && (yield* inquiry.instructionAt(load))?.definition.mnemonic;
+  if (by !== "sysret" && by !== "syscall") return undefined;
+  const write = yield* inquiry.lastChange(load!, { value: () => cpu.msrs[STAR] ?? 0n });
+  return {
+    kind: "bad-iret-frame",
+    message: `${by} loaded selector ${
+      hex(selector)
+    } from STAR, which ${entry}, so iret cannot return to it`,
+    cause: moment(write, "wrote STAR") ?? moment(load, "loaded this selector"),
+    fix: by === "sysret"
+      ? "sysret takes SS from STAR[63:48] + 8 and CS from + 16: put user data, then user code, there"
+      : "syscall takes CS from STAR[47:32] and SS from + 8: put kernel code, then kernel data, there",
+  };
+}
+
+/** The frame is where it should be, or was built by hand, and its contents are wrong. */
+export function* refusedFrame(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
+  if (!refusedIret(crash)) return undefined;
+  const { cpu } = inquiry.machine;
+  const { size } = crash.instruction!;
+  const slots = FIELDS.map((_, i) => inquiry.spansOf(stackPointer(cpu) + i * size, size));
+  const words = slots.map((spans) => integerOf(inquiry.bytesOf(spans)));
+  const named = [1, 4].find((i) => Number(words[i] & 0xfffcn) === crash.fault.errorCode);
+  const write = yield* inquiry.lastWrite(crash.count, slots[named ?? 0]);
+  const byGuest = write !== crash.handler?.count ? write : undefined;
+  return {
+    kind: "bad-iret-frame",
+    message: `${mnemonicOf(crash.instruction!)} refused its frame: ${crash.fault.reason}`,
+    cause: moment(byGuest, `wrote the frame's ${FIELDS[named ?? 0]}`),
+    details: [`the frame holds ${words.map((word, i) => `${FIELDS[i]} ${hex(word)}`).join(", ")}`],
+    fix: "push SS, RSP, RFLAGS, CS and RIP in that order; for ring 3, both selectors need RPL 3",
+  };
+}
+
+/** A near `ret` pops one word of the frame, and leaves the rest on the stack and interrupts off. */
+export function* plainReturn(
+  inquiry: Inquiry,
+  handler: Handler,
+  before: number,
+): Work<Draft | undefined> {
+  const exit = yield* exitOf(inquiry, handler.count, before);
+  if (exit?.by !== "ret") return undefined;
+  return {
+    kind: "bad-iret-frame",
+    message: `the handler of ${eventName(handler.event)} returned with a plain ret, ` +
+      "which restores neither the flags nor the stack",
+    at: { count: exit.count, text: "ret popped one word of the interrupt frame" },
+    fix: "end the handler with iret (iretq in 64-bit code), or declare it as an interrupt handler",
+  };
+}

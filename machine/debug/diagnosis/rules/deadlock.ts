@@ -1,0 +1,110 @@
+/** The guest spins on memory that nothing can change. Often that is a lock which it holds itself. */
+
+import { IF } from "../../../cpu/registers.ts";
+import { fromLinear, hex } from "../../../memory/address.ts";
+import { integerOf } from "../../symbols/dwarf/reader.ts";
+import { eventName } from "../evidence/crash.ts";
+import { type Awaited, isAtomic, type Spin } from "../evidence/spin.ts";
+import type { Work } from "../finding.ts";
+import type { Incident, StallIncident } from "../incident.ts";
+import type { Draft, Inquiry } from "../inquiry.ts";
+import { isWithin, stackPointer } from "../watch/handlers.ts";
+
+/** What a loop waits for, and the count before the step that made it so. */
+interface Wait {
+  awaited: Awaited;
+  changed?: number;
+  isLock: boolean;
+}
+
+const MOST_CANDIDATES = 6;
+/** The most that can wait in line for a ticket lock on one CPU. */
+const LONGEST_QUEUE = 16n;
+/** Without a proof, a lock must have been held for so many steps. */
+const LONG_HELD = 100_000_000;
+
+/** Undefined if the loop waits for no memory. */
+export function* waitOf(inquiry: Inquiry, count: number, spin: Spin): Work<Wait | undefined> {
+  const rank = ({ contended, unlikely }: Awaited) => contended ? 0 : unlikely ? 2 : 1;
+  const candidates = spin.awaited.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_CANDIDATES);
+  const waits: Wait[] = [];
+  for (const awaited of candidates) {
+    const drawn = awaited.contended ? undefined : yield* earlierTicket(inquiry, count, awaited);
+    const changed = drawn ?? (yield* inquiry.lastWrite(count, [awaited.span]));
+    const writer = changed === undefined ? null : yield* inquiry.instructionAt(changed);
+    const isLock = awaited.contended || (writer !== null && isAtomic(inquiry, writer));
+    if (isLock) return { awaited, changed, isLock };
+    waits.push({ awaited, changed, isLock });
+  }
+  // Of plain variables, a pointer to the flag is read too, and is wider than the flag.
+  return waits.sort((a, b) =>
+    rank(a.awaited) - rank(b.awaited) || a.awaited.span.length - b.awaited.span.length
+  )[0];
+}
+
+/** A ticket lock's holder last changed not the number served, but the counter beside it. */
+function* earlierTicket(
+  inquiry: Inquiry,
+  count: number,
+  { span }: Awaited,
+): Work<number | undefined> {
+  for (const distance of [1, -1, 2, -2].map((n) => n * span.length).concat(64, -64, 128, -128)) {
+    yield* inquiry.goTo(count);
+    const counter = [{ ...span, start: span.start + distance }];
+    const ahead = integerOf(inquiry.bytesOf(counter)) - integerOf(inquiry.bytesOf([span]));
+    const queue = BigInt.asUintN(8 * span.length, ahead);
+    if (queue < 2n || queue > LONGEST_QUEUE) continue;
+    let draw: number | undefined = count;
+    for (let i = 0n; i < queue && draw !== undefined; i++) {
+      draw = yield* inquiry.lastWrite(draw, counter);
+      const writer = draw === undefined ? null : yield* inquiry.instructionAt(draw);
+      if (!writer || !isAtomic(inquiry, writer)) draw = undefined;
+    }
+    if (draw !== undefined) return draw;
+  }
+  return undefined;
+}
+
+export function deadlock(
+  inquiry: Inquiry,
+  stall: Incident<StallIncident>,
+  wait: Wait,
+): Draft | undefined {
+  const { cpu } = inquiry.machine;
+  const { awaited, changed, isLock } = wait;
+  const isHeld = isLock && changed !== undefined && stall.count - changed > LONG_HELD &&
+    (awaited.contended || inquiry.bytesOf([awaited.span]).some((byte) => byte !== 0));
+  if (stall.fate !== "hang" && !isHeld) return undefined;
+
+  const address = fromLinear(awaited.linear);
+  const symbol = inquiry.symbols.symbolAt(address);
+  const place = symbol?.kind === "object" ? `${hex(address)} (${symbol.name})` : hex(address);
+  const at = { count: awaited.count, text: `spins on ${place}` };
+  const interrupter = stall.handlers.findLast((handler) =>
+    handler.count > (changed ?? -1) && isWithin(handler, stackPointer(cpu))
+  );
+  const cause = changed === undefined
+    ? undefined
+    : { count: changed, text: isLock ? "took the lock" : "last changed it" };
+  if (interrupter && cause) {
+    const name = eventName(interrupter.event);
+    return {
+      ...{ kind: "deadlock", at, cause },
+      message: `the handler of ${name} spins on ${isLock ? "the lock at " : ""}${place}, ` +
+        "and has interrupted the code that holds it",
+      fix: interrupter.event.kind === "interrupt"
+        ? "disable interrupts while holding a lock that a handler takes"
+        : "don't take this lock in the handler, or force it open there",
+    };
+  }
+  const why = cpu.controlFlags & IF ? "no interrupt can come" : "interrupts are off";
+  return {
+    ...{ kind: "deadlock", at, cause },
+    message: isLock
+      ? `the CPU spins on the lock at ${place}, which it took earlier and has not released`
+      : `the CPU spins on ${place}, which nothing can change: ${why}`,
+    fix: isLock
+      ? "release the lock on every path, and before calling code that takes it again"
+      : "enable and unmask the interrupt whose handler is to change it, before waiting",
+  };
+}

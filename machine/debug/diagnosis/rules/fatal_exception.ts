@@ -1,0 +1,32 @@
+/** An exception ended the guest, and no other rule knows more about it than the CPU does. */
+
+import { DE, PAGE_FAULT } from "../../../cpu/fault.ts";
+import { hex } from "../../../memory/address.ts";
+import { type Crash, eventName } from "../evidence/crash.ts";
+import { describePageFault } from "../evidence/paging.ts";
+import type { Draft, Inquiry } from "../inquiry.ts";
+
+export function fatalException({ machine: { cpu } }: Inquiry, crash: Crash): Draft {
+  const { fault, undelivered } = crash;
+  const describe = (each: Crash["fault"]) =>
+    each.vector === PAGE_FAULT ? describePageFault(cpu, each) : `${each}: ${each.reason}`;
+  const kind = fault.vector === PAGE_FAULT ? "page-fault" : "fatal-exception";
+  if (!undelivered) {
+    const fix = fault.vector === DE
+      ? "check the divisor, and the upper half of the dividend"
+      : undefined;
+    return { kind, message: describe(fault), fix };
+  }
+  const failure = `${eventName(undelivered.during)} could not be delivered: ${
+    describe(undelivered.fault)
+  }`;
+  return {
+    kind,
+    message: undelivered.fault === fault ? failure : `${describe(fault)}; then ${failure}`,
+    fix: cpu.cpl === 0
+      ? "point the stack pointer at the top of mapped, writable memory"
+      : `load a TSS with ltr (TR is ${
+        hex(cpu.tr.selector)
+      }), with a mapped kernel stack for ring 0`,
+  };
+}

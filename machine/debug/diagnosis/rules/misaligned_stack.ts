@@ -1,0 +1,42 @@
+/** Compiled code relies on RSP being a multiple of 16 at each call, and somebody broke that. */
+
+import { GP } from "../../../cpu/fault.ts";
+import { addBase, offsetOf } from "../../../cpu/operands.ts";
+import { RBP, RSP } from "../../../cpu/registers.ts";
+import { hex, toLinear } from "../../../memory/address.ts";
+import type { Crash } from "../evidence/crash.ts";
+import type { Draft, Inquiry } from "../inquiry.ts";
+import { stackPointer } from "../watch/handlers.ts";
+
+export function misalignedStack(inquiry: Inquiry, crash: Crash): Draft | undefined {
+  const { cpu } = inquiry.machine;
+  const { fault, instruction, count } = crash;
+  if (fault.vector !== GP || !instruction?.memory || !fault.reason.includes("aligned")) {
+    return undefined;
+  }
+  const address = addBase(cpu, instruction.segment, offsetOf(cpu, instruction));
+  const frames = inquiry.backtrace(256);
+  // The frame whose local the operand is: a callee may have been given a pointer to it.
+  const owner = address < stackPointer(cpu) - 128
+    ? -1
+    : frames.findIndex(({ cfa }) => cfa !== null && address < toLinear(cfa));
+  const isOff = (index: number) => (frames[index]?.cfa ?? 0n) % 16n !== 0n;
+  const viaStackRegister = instruction.base === RSP ||
+    (instruction.base === RBP && Math.abs(address - stackPointer(cpu)) < 0x10000);
+  if (!isOff(owner) && !viaStackRegister) return undefined;
+
+  let culprit = Math.max(0, owner);
+  while (isOff(culprit) && culprit + 1 < frames.length && !frames[culprit + 1].interrupted) {
+    culprit++;
+  }
+  return {
+    kind: "misaligned-stack",
+    message: `${instruction.definition.mnemonic} needs a 16-byte-aligned operand, but the stack ` +
+      `is off by ${address & 15} at ${hex(address)}`,
+    cause: isOff(owner) && culprit > owner
+      ? { count, skip: culprit, text: "made this call with RSP not a multiple of 16" }
+      : undefined,
+    fix: "make RSP a multiple of 16 before each call from assembly; a function that is entered " +
+      "by a jump, as a new thread is, expects 8 less",
+  };
+}

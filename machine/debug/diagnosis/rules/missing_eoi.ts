@@ -1,0 +1,39 @@
+/** An interrupt is still in service, so its controller holds back all of its priority and lower. */
+
+import { exitOf } from "../evidence/handler_exit.ts";
+import type { Work } from "../finding.ts";
+import type { Draft, Inquiry, Moment } from "../inquiry.ts";
+import type { Irq } from "../watch/irqs.ts";
+import { irqName } from "./irq_on_exception_vector.ts";
+
+/** Where the handler of an interrupt returned without doing something, or else where it began. */
+export function* blameHandler(
+  inquiry: Inquiry,
+  irq: Irq,
+  omission: string,
+): Work<Moment | undefined> {
+  if (!inquiry.remembers(irq.count)) return undefined;
+  const exit = yield* exitOf(inquiry, irq.count, inquiry.machine.clock.instructions);
+  return exit
+    ? { count: exit.count, text: `returned without ${omission}` }
+    : { count: irq.count + 1, text: `was entered, and went on without ${omission}` };
+}
+
+export function* missingEoi(inquiry: Inquiry, irq: Irq): Work<Draft> {
+  const { board, clock } = inquiry.machine;
+  const count = clock.instructions;
+  const inSlave = irq.from === "slave" && board.interrupts.pic.slave.isr !== 0;
+  const chip = irq.from === "apic" ? "local APIC" : inSlave ? "slave PIC" : "master PIC";
+  return {
+    kind: "missing-eoi",
+    message: `${irqName(irq)} never got its end-of-interrupt, so the ${chip} holds back ` +
+      "every interrupt of its priority or lower",
+    at: { count, text: "gets no further interrupt" },
+    cause: yield* blameHandler(inquiry, irq, `an EOI to the ${chip}`),
+    fix: {
+      master: "write 0x20 to port 0x20 in the handler, before it returns or switches tasks",
+      slave: "for IRQs 8 to 15, write 0x20 to port 0xa0 and then to port 0x20",
+      apic: "write 0 to the local APIC's EOI register (offset 0xb0, or MSR 0x80b) in the handler",
+    }[irq.from],
+  };
+}

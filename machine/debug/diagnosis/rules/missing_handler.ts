@@ -1,0 +1,45 @@
+/** An event came for which the IDT has no gate. */
+
+import { PAGE_FAULT } from "../../../cpu/fault.ts";
+import { CR0_PE } from "../../../cpu/registers.ts";
+import { hex } from "../../../memory/address.ts";
+import { type Crash, eventName, refusesGate } from "../evidence/crash.ts";
+import { describePageFault } from "../evidence/paging.ts";
+import { gateOf, hasGateShape, lacksIdt, lastLoad } from "../evidence/tables.ts";
+import type { Work } from "../finding.ts";
+import { type Draft, type Inquiry, moment } from "../inquiry.ts";
+
+export function* missingHandler(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
+  const { cpu } = inquiry.machine;
+  const { undelivered, fault, during } = crash;
+  if (!undelivered) return undefined;
+  const hasNone = lacksIdt(inquiry) || !(cpu.cr0 & CR0_PE);
+  if (!hasNone && !refusesGate(undelivered.fault)) return undefined;
+  const { vector } = undelivered.during;
+  const size = cpu.longMode ? 16 : 8;
+  const isBeyond = !hasNone && (vector + 1) * size - 1 > cpu.idtr.limit;
+  const isCutOff = isBeyond && hasGateShape(gateOf(inquiry, vector), cpu.longMode);
+
+  const first = fault.vector === PAGE_FAULT ? describePageFault(cpu, fault) : fault.reason;
+  const lack = hasNone
+    ? "no IDT is loaded"
+    : isBeyond
+    ? `gate ${vector} lies beyond the IDT's limit of ${hex(cpu.idtr.limit)}`
+    : `gate ${vector} of the IDT is empty`;
+  const subject = `there is no handler for ${eventName(undelivered.during)} (${lack})`;
+  const load = isCutOff ? yield* lastLoad(inquiry, crash.count, "idtr") : undefined;
+  return {
+    kind: "missing-handler",
+    message: during === undelivered.during ? subject : `${subject}, and ${first}`,
+    cause: moment(load, "loaded the IDT with a limit that leaves this gate out"),
+    fix: isCutOff
+      ? `make the limit the table's size in bytes, less one: a gate takes ${size}`
+      : during?.kind === "interrupt"
+      ? `set gate ${vector}, or mask the interrupt until there is a handler for it`
+      : during
+      ? `set gate ${vector} and load the IDT before this instruction`
+      : `mend what raised it, and load an IDT with handlers for ${
+        eventName(undelivered.during)
+      } and #DF`,
+  };
+}

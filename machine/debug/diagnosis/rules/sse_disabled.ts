@@ -1,0 +1,39 @@
+/** An SSE, MMX or x87 instruction ran while the control registers have that unit switched off. */
+
+import { NM, UD } from "../../../cpu/fault.ts";
+import { CR0_EM, CR0_TS, CR4_OSFXSR } from "../../../cpu/registers.ts";
+import type { Crash } from "../evidence/crash.ts";
+import type { Work } from "../finding.ts";
+import { type Draft, type Inquiry, moment } from "../inquiry.ts";
+
+const ENABLE = "clear CR0.EM and set CR0.MP, CR4.OSFXSR and CR4.OSXMMEXCPT first, " +
+  "or compile without SSE (-mgeneral-regs-only; in Rust, a soft-float target)";
+
+export function* sseDisabled(
+  inquiry: Inquiry,
+  { fault, instruction, count }: Crash,
+): Work<Draft | undefined> {
+  const { cpu } = inquiry.machine;
+  if (!instruction || instruction.definition.lacks) return undefined;
+  const { mnemonic } = instruction.definition;
+  const uses = (places: string) => instruction.operands.some(({ place }) => places.includes(place));
+  const isSse = uses("VWU") || mnemonic.endsWith("mxcsr");
+  const obstacle = (): string | false => {
+    if (fault.vector === NM) {
+      return cpu.cr0 & CR0_EM ? "CR0.EM is set" : cpu.cr0 & CR0_TS ? "CR0.TS is set" : false;
+    }
+    if (fault.vector !== UD || !(isSse || uses("PQN"))) return false;
+    return cpu.cr0 & CR0_EM
+      ? "CR0.EM is set"
+      : isSse && !(cpu.cr4 & CR4_OSFXSR) && "CR4.OSFXSR is clear";
+  };
+  const found = obstacle();
+  if (!found) return undefined;
+  const switchedOff = yield* inquiry.lastChange(count, { value: () => obstacle() !== false });
+  return {
+    kind: "sse-disabled",
+    message: `${mnemonic} is ${isSse ? "an SSE" : "a floating-point"} instruction, but ${found}`,
+    cause: moment(switchedOff, "switched the unit off"),
+    fix: found.includes("TS") ? "clear CR0.TS with clts, here or in the #NM handler" : ENABLE,
+  };
+}

@@ -1,0 +1,99 @@
+/** The stack has grown into a guard page, or, having none, over something that the CPU needs. */
+
+import type { Cpu } from "../../../cpu/cpu.ts";
+import { DOUBLE_FAULT, PAGE_FAULT, STACK_FAULT } from "../../../cpu/fault.ts";
+import { hex, type Linear, PAGE_SIZE, toLinear } from "../../../memory/address.ts";
+import { type Crash, PF } from "../evidence/crash.ts";
+import { runawayOf } from "../evidence/recursion.ts";
+import { gateOf, hasGateShape } from "../evidence/tables.ts";
+import type { Draft, Inquiry } from "../inquiry.ts";
+import { stackPointer } from "../watch/handlers.ts";
+
+/** How far below RSP a push, an interrupt frame or the red zone reaches. */
+const BELOW = 256;
+const LARGEST_FRAME = 16 << 20;
+/** Enough for the smallest frames in a stack of megabytes. */
+export const DEEPEST_STACK = 300_000;
+
+const BOUND_IT = "bound the recursion, move large locals off the stack, or make the stack larger";
+
+export function stackOverflow(inquiry: Inquiry, crash: Crash): Draft | undefined {
+  const { cpu } = inquiry.machine;
+  const { fault, instruction } = crash;
+  const pushes = !instruction || /^(push|call|enter)/.test(instruction.definition.mnemonic);
+  const leavesSegment = fault.vector === STACK_FAULT && !cpu.longMode && pushes;
+  const gap = fault.vector === PAGE_FAULT && fault.errorCode & PF.write
+    ? gapAt(cpu, fault.address)
+    : 0;
+  if (!gap && !leavesSegment) return overrunLandmark(inquiry);
+
+  const frames = inquiry.backtrace(DEEPEST_STACK);
+  // With no caller in sight and no stack close above, RSP is simply wild.
+  if (gap > PAGE_SIZE && frames.length < 2) return undefined;
+  const runaway = runawayOf(frames);
+  const where = leavesSegment
+    ? "out of its segment"
+    : `into the guard page at ${hex(fault.address)}`;
+  const depth = runaway ? `, ${runaway.depth} calls deep in ${runaway.name}` : "";
+  const advice = crash.isTripleFault ? adviseOnDoubleFault(inquiry) : undefined;
+  return {
+    kind: "stack-overflow",
+    message: `the stack overflowed ${where}${depth}${advice ? `; ${advice.lack}` : ""}`,
+    fix: advice ? `${BOUND_IT}; to catch it, ${advice.fix}` : BOUND_IT,
+  };
+}
+
+/** How far above a refused write near RSP the stack's memory starts; 0 if the write is no such. */
+function gapAt(cpu: Cpu, address: Linear): number {
+  const rsp = stackPointer(cpu);
+  if (address < rsp - BELOW || address > rsp + LARGEST_FRAME) return 0;
+  const lowest = Math.min(address, rsp);
+  for (let page = lowest - (lowest & 0xfff); page < rsp + LARGEST_FRAME; page += PAGE_SIZE) {
+    const { physical, writable } = cpu.mmu.inspect(page);
+    if (physical !== null && writable) return Math.max(0, page - address);
+  }
+  return 0;
+}
+
+function adviseOnDoubleFault(inquiry: Inquiry): { lack: string; fix: string } | undefined {
+  const { longMode, idtr } = inquiry.machine.cpu;
+  const gate = gateOf(inquiry, DOUBLE_FAULT);
+  const own = longMode ? "an IST stack" : "a task gate";
+  if (!hasGateShape(gate, longMode) || idtr.limit < DOUBLE_FAULT * (longMode ? 16 : 8)) {
+    return { lack: `there is no #DF handler with ${own}`, fix: `add a #DF handler with ${own}` };
+  }
+  if (gate.ist) {
+    return { lack: `IST stack ${gate.ist} of the #DF gate is unusable too`, fix: "mend the TSS" };
+  }
+  const lack = `the #DF gate has no ${longMode ? "IST stack" : "stack of its own"}`;
+  return { lack, fix: `give the #DF handler ${own}` };
+}
+
+/** Without a guard page, the stack runs over whatever lies below it. */
+function overrunLandmark(inquiry: Inquiry): Draft | undefined {
+  const { cpu } = inquiry.machine;
+  if (!runawayOf(inquiry.backtrace(256))) return undefined;
+  const top = toLinear(inquiry.backtrace(DEEPEST_STACK).findLast(({ cfa }) => cfa)?.cfa ?? 0n);
+  const bottom = stackPointer(cpu) - BELOW;
+  const landmarks: [string, Linear, number][] = [
+    ["the kernel's code", cpu.linearRip, 0],
+    ["the GDT", cpu.gdtr.base, cpu.gdtr.limit],
+    ["the IDT", cpu.idtr.base, cpu.idtr.limit],
+  ];
+  // A table that was put on the stack on purpose lies in its first frames.
+  const [victim] =
+    landmarks.find(([, base, limit]) =>
+      base + limit >= bottom && base < top - 2 * PAGE_SIZE && top - bottom < LARGEST_FRAME
+    ) ?? [];
+  return victim ? overrun(inquiry, victim) : undefined;
+}
+
+/** The finding for a runaway recursion that is, at this moment, overwriting something. */
+export function overrun(inquiry: Inquiry, victim: string): Draft | undefined {
+  const runaway = runawayOf(inquiry.backtrace(DEEPEST_STACK));
+  return runaway && {
+    kind: "stack-overflow",
+    message: `the stack overflowed into ${victim}, ${runaway.depth} calls deep in ${runaway.name}`,
+    fix: `${BOUND_IT}; leave an unmapped guard page below the stack`,
+  };
+}

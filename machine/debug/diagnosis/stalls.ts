@@ -1,0 +1,81 @@
+/** Works out why a guest goes no further: a fatal exception, a lock, an interrupt that can't come. */
+
+import { DOUBLE_FAULT } from "../../cpu/fault.ts";
+import { behindHandlers, isIntact, judge, type Verdict } from "./crashes.ts";
+import { spinAt } from "./evidence/spin.ts";
+import type { Work } from "./finding.ts";
+import type { Incident, StallIncident } from "./incident.ts";
+import type { Draft, Inquiry } from "./inquiry.ts";
+import { deadlock, waitOf } from "./rules/deadlock.ts";
+import { halted } from "./rules/halted.ts";
+import { keyboardNotRead } from "./rules/keyboard_not_read.ts";
+import { missingEoi } from "./rules/missing_eoi.ts";
+import { type Handler, isWithin, stackPointer } from "./watch/handlers.ts";
+import { FIRST_IRQ_VECTOR } from "./watch/irqs.ts";
+
+/** Without a proof of a hang, a handler must have run for so many nanoseconds to count as fatal. */
+const LONG_IN_HANDLER = 100e6;
+
+/** The answers, the first cause first. A guest that exits or is merely slow often has none. */
+export function* explainStall(
+  inquiry: Inquiry,
+  stall: Incident<StallIncident>,
+): Work<(Draft | Verdict)[]> {
+  const { count, fate, handlers } = stall;
+  const { cpu } = inquiry.machine;
+  const rsp = stackPointer(cpu);
+  // An interrupt on an exception's vector has been reported, and accounts for what its handler does.
+  const isLowIrq = ({ event }: Handler) =>
+    event.kind === "interrupt" && event.vector < FIRST_IRQ_VECTOR;
+  if (handlers.some((handler) => isLowIrq(handler) && isWithin(handler, rsp))) return [];
+
+  const settled = fate === "hang" || fate === "exit" ? handlers : yield* longOpen(inquiry, stall);
+  const known = yield* behindHandlers(inquiry, settled, count);
+  const waiting = known ? undefined : yield* explainWait(inquiry, stall);
+  if (waiting) return [waiting];
+
+  const innermost = settled.findLastIndex((handler) =>
+    handler.event.kind === "exception" && isWithin(handler, rsp) && inquiry.remembers(handler.count)
+  );
+  const handler = settled[innermost];
+  const isFatal = !known && fate !== "exit" && handler &&
+    (yield* isIntact(inquiry, handler, count));
+  const crash = isFatal
+    ? yield* judge(inquiry, handler.count, settled[innermost - 1], "any")
+    : known;
+  if (crash?.exceptions) {
+    crash.consequence = joinClauses(crash.consequence, "its handler never returned");
+  }
+  // A guest's own double-fault handler has dealt with its exception, and then chose to stop.
+  const choseToStop = !known || handler?.event.vector === DOUBLE_FAULT;
+  yield* inquiry.goTo(count);
+  return [...crash ? [crash] : [], ...fate === "hang" && choseToStop ? [halted(inquiry)] : []];
+}
+
+export function joinClauses(...clauses: (string | undefined)[]): string {
+  return clauses.filter((clause) => clause).join(", ");
+}
+
+function* longOpen(inquiry: Inquiry, { handlers }: StallIncident): Work<Handler[]> {
+  const { clock } = inquiry.machine;
+  const { now } = clock;
+  const old: Handler[] = [];
+  for (const handler of handlers.filter(({ count }) => inquiry.remembers(count))) {
+    yield* inquiry.goTo(handler.count);
+    if (now - clock.now > LONG_IN_HANDLER) old.push(handler);
+  }
+  return old;
+}
+
+/** A lock is blamed before a lost interrupt, and that before a plain variable. */
+function* explainWait(inquiry: Inquiry, stall: Incident<StallIncident>): Work<Draft | undefined> {
+  const { count, fate, unacknowledged, unreadKey } = stall;
+  yield* inquiry.goTo(count);
+  const spin = fate === "exit" ? undefined : yield* spinAt(inquiry, count);
+  const wait = spin?.isIdle ? yield* waitOf(inquiry, count, spin) : undefined;
+  yield* inquiry.goTo(count);
+  const spinning = wait && deadlock(inquiry, stall, wait);
+  if (spinning && wait.awaited.contended) return spinning;
+  if (unacknowledged) return yield* missingEoi(inquiry, unacknowledged);
+  return unreadKey ? yield* keyboardNotRead(inquiry, unreadKey) : spinning;
+}

@@ -1,0 +1,65 @@
+/** Keeps track of the handlers that have been entered and have not returned. It runs on every event. */
+
+import type { Cpu } from "../../../cpu/cpu.ts";
+import type { CpuEvent, Interrupted } from "../../../cpu/hooks.ts";
+import { RSP, SS } from "../../../cpu/registers.ts";
+import type { Linear } from "../../../memory/address.ts";
+
+/** The entry into a handler. */
+export interface Handler {
+  /** Just before the step that delivered the event. */
+  count: number;
+  event: CpuEvent;
+  from: Interrupted;
+  /** The stack pointer at the handler's first instruction. */
+  rsp: Linear;
+}
+
+const DEEPEST = 16;
+/** Two stack pointers further apart than this are taken to be in different stacks. */
+const STACK_SPAN = 0x10000;
+
+/** The linear address of the top of the stack. */
+export function stackPointer(cpu: Cpu): Linear {
+  if (cpu.mode.bits === 64) return cpu.arena.getSigned(8 * RSP);
+  return (cpu.segments[SS].base + cpu.getLow(RSP, cpu.mode.stackSize)) >>> 0;
+}
+
+/** Whether a stack pointer lies in the frames that a handler has made, or right at its entry. */
+export function isWithin(handler: Handler, rsp: Linear): boolean {
+  return rsp <= handler.rsp + 8 && rsp > handler.rsp - STACK_SPAN;
+}
+
+/** A kernel that switches stacks may return in another order, so this is evidence, not proof. */
+export class Handlers {
+  /** Outermost first. */
+  open: Handler[] = [];
+  /** How often running the same instruction has raised an exception as soon as it was resumed. */
+  refaults = 0;
+  /** The first exception of that run. */
+  firstFault: Handler | undefined;
+  #returnedAt = -1;
+
+  enter(handler: Handler): void {
+    const { open, firstFault } = this;
+    // A frame that the new one lies over was abandoned, as when a handler kills its task.
+    for (let top; (top = open.at(-1)) && handler.rsp >= top.rsp; open.pop()) {
+      if (handler.rsp - top.rsp > STACK_SPAN) break;
+    }
+    if (open.length === DEEPEST) open.pop();
+    open.push(handler);
+    if (handler.event.kind !== "exception") return;
+    if (handler.count === this.#returnedAt + 1 && handler.from.rip === firstFault?.from.rip) {
+      this.refaults++;
+    } else {
+      this.refaults = 0;
+      this.firstFault = handler;
+    }
+  }
+
+  /** An `iret` ran in the step after `count`. */
+  leave(count: number): void {
+    this.open.pop();
+    this.#returnedAt = count;
+  }
+}

@@ -1,0 +1,113 @@
+/**
+ * Decides whether the guest can ever go on. It samples the registers now and then, and tries a
+ * proof when they repeat. All of this goes by the count of steps, so every run gives the same answer.
+ */
+
+import { IF } from "../../../cpu/registers.ts";
+import { wakeSources } from "../../../devices/wake_sources.ts";
+import type { Machine } from "../../../machine.ts";
+import { Invariance, type Proof, Recurrence } from "./proofs.ts";
+
+/** Which input may still arrive from outside. */
+export interface Inputs {
+  /** The mouse goes with it. */
+  keyboard: boolean;
+  serial: boolean;
+}
+
+/** Looks grow rarer with the age of the run, between bounds in steps. */
+const SAMPLING = { least: 20_000, most: 4_000_000, share: 1 / 16 };
+const TRACING = { least: 2_000_000, most: 500_000_000, share: 1 };
+/** How many steps a trace may take, and how many if the registers have been seen to repeat. */
+const TRACE = { brief: 100, thorough: 2000 };
+const MOST_SAMPLES = 1024;
+
+export class HangWatch {
+  readonly #machine: Machine;
+  readonly #origin: number;
+  /** The count at which each set of register values was seen. */
+  readonly #samples = new Map<string, number>();
+  #nextSample: number;
+  #nextTrace: number;
+  #proof: Proof | undefined;
+  #hasRepeated = false;
+  #spinningSince = Infinity;
+
+  constructor(machine: Machine) {
+    this.#machine = machine;
+    this.#origin = machine.clock.instructions;
+    this.#nextSample = this.#after(SAMPLING);
+    this.#nextTrace = this.#after(TRACING);
+  }
+
+  /** The count by which `isStuck` must be asked again. */
+  get nextLook(): number {
+    return this.#proof?.until ?? this.#nextSample;
+  }
+
+  /** For how many steps every sample has found the CPU where it was before. */
+  get spinLength(): number {
+    return Math.max(0, this.#machine.clock.instructions - this.#spinningSince);
+  }
+
+  isStuck(inputs: Inputs): boolean {
+    const { cpu, clock, board } = this.#machine;
+    if (this.#proof) {
+      const verdict = this.#proof.check();
+      if (verdict !== "open") this.close();
+      if (verdict !== "failed") return verdict === "proven";
+      this.#samples.clear();
+      this.#nextSample = this.#after(SAMPLING);
+    }
+    const isDue = clock.instructions >= this.#nextSample;
+    if (!isDue && !cpu.halted) return false;
+    const period = isDue ? this.#sample() : undefined;
+    const coming = wakeSources(board).filter(({ needs }) =>
+      needs === "timer" || (needs === "serial" ? inputs.serial : inputs.keyboard)
+    );
+    if (!cpu.nmiBlocked && (cpu.nmiPending || coming.some(({ nmi }) => nmi))) {
+      return false;
+    }
+    const mayCome = cpu.interruptLine || coming.length > 0;
+    if (mayCome && cpu.controlFlags & IF) return false;
+    if (cpu.halted) return true;
+
+    // With a request already waiting, a round without an interrupt shows that IF is never set.
+    if (period && (cpu.interruptLine || !mayCome)) {
+      this.#proof = new Recurrence(this.#machine, period);
+    } else if (clock.instructions >= this.#nextTrace) {
+      const steps = this.#hasRepeated ? TRACE.thorough : TRACE.brief;
+      this.#proof = new Invariance(this.#machine, steps, mayCome);
+      this.#nextTrace = this.#after(TRACING);
+      this.#hasRepeated = false;
+    }
+    return false;
+  }
+
+  /** Gives up any proof that is under way. */
+  close(): void {
+    this.#proof?.close();
+    this.#proof = undefined;
+  }
+
+  /** Gives the number of steps since the registers last held these values, if they have. */
+  #sample(): number | undefined {
+    const { cpu, clock } = this.#machine;
+    const now = clock.instructions;
+    const key = `${cpu.rip},${cpu.arena.i32.subarray(0, 32)}`;
+    const seen = cpu.halted ? undefined : this.#samples.get(key);
+    if (this.#samples.size === MOST_SAMPLES) this.#samples.clear();
+    this.#samples.set(key, now);
+    this.#nextSample = this.#after(SAMPLING);
+    this.#hasRepeated ||= seen !== undefined;
+    this.#spinningSince = seen === undefined ? Infinity : Math.min(this.#spinningSince, now);
+    return seen === undefined ? undefined : now - seen;
+  }
+
+  /** The pauses are uneven, or samples would need a whole period of them to meet in a long loop. */
+  #after({ least, most, share }: typeof SAMPLING): number {
+    const now = this.#machine.clock.instructions;
+    const pause = Math.min(most, Math.max(least, Math.floor((now - this.#origin) * share)));
+    return now + pause + (Math.imul(now, 0x9e3779b1) >>> 20);
+  }
+}
