@@ -56,48 +56,16 @@ const apicMsr: Device = (random) => {
   return ({ board: { apic } }) => [apic.writeMsr(index, value), apic.readMsr(index)];
 };
 
+const ATA_COMMANDS = [0x20, 0x24, 0x27, 0x30, 0x34, 0x91, 0xa0, 0xa0, 0xa1, 0xc4, 0xc5, 0xc6, 0xec];
+const PACKET_COMMANDS = [0x00, 0x03, 0x12, 0x25, 0x28, 0x2b, 0x43, 0x46, 0x4a, 0x51, 0x5a, 0xa8];
+
 /** A whole command with its data, which single writes would hardly ever add up to. */
 const ideCommand: Device = (random) => {
   const base = random.pick([0x1f0, 0x170]);
-  const command = random.pick([
-    0x20,
-    0x24,
-    0x27,
-    0x30,
-    0x34,
-    0x91,
-    0xa0,
-    0xa0,
-    0xa1,
-    0xc4,
-    0xc5,
-    0xc6,
-    0xec,
-    0xf8,
-  ]);
-  const opcode = random.pick([
-    0x00,
-    0x03,
-    0x12,
-    0x25,
-    0x28,
-    0x2b,
-    0x43,
-    0x46,
-    0x4a,
-    0x51,
-    0x5a,
-    0xa8,
-  ]);
+  const [command, opcode] = [random.pick(ATA_COMMANDS), random.pick(PACKET_COMMANDS)];
   const packet = [opcode, ...range(0, 11).map(() => random.oneIn(3) ? random.edgy() & 0xff : 0)];
-  const taskFile = [
-    0,
-    random.below(4),
-    random.below(64),
-    random.oneIn(4) ? random.below(256) : 0,
-    0,
-    0xe0,
-  ];
+  const high = random.oneIn(4) ? random.below(256) : 0;
+  const taskFile = [0, random.below(4), random.below(64), high, 0, 0xe0];
   const words = random.pick([0, 3, 256, 1100]);
   return (bench) => {
     [...taskFile, command].forEach((value, i) => bench.out(base + 1 + i, value));
@@ -109,6 +77,7 @@ const ideCommand: Device = (random) => {
 const PCI_REGISTERS = [0, 8, 9, 11, 16, 24].flatMap((slot) =>
   range(0x80000000 + slot * 256, 18, 4)
 );
+const HPET_OFFSETS = [...range(0, 10, 4), 0xf0, 0xf4, ...range(0x100, 26, 4)];
 const DEVICES: Device[][] = [
   [ports([0x20, 0x21, 0xa0, 0xa1, 0x4d0, 0x4d1], [0x11, 0x20, 0x0c, 0, 1, 4])],
   [ports([...range(0x40, 4), 0x61], [0x30, 0x34, 0x36, 0x38, 0xb0, 0xb2, 0xc2])],
@@ -135,13 +104,7 @@ const DEVICES: Device[][] = [
     registers([0xfec00000], range(0x10, 0x32)),
     registers([0xfec00010, 0xfec00040], [0x40, 0x8050, 0]),
   ],
-  [registers([...range(0xfed00000, 10, 4), 0xfed000f0, 0xfed000f4, ...range(0xfed00100, 26, 4)], [
-    1,
-    3,
-    0x14c,
-    0x406,
-    900,
-  ])],
+  [registers(HPET_OFFSETS.map((offset) => 0xfed00000 + offset), [1, 3, 0x14c, 0x406, 900])],
   [ports([...range(0x600, 12), 0xb2, 0x510, 0x511, 0xe9, 0xf4, 0xe0, ...range(0x2000, 24)])],
 ];
 

@@ -1,4 +1,4 @@
-/** The SCSI commands of an ATAPI CD-ROM drive whose one disc, with one data track, never leaves it. */
+/** The SCSI commands of an ATAPI CD-ROM drive. Its disc has one data track, and never leaves. */
 
 import { ascii, bigEndian, hex } from "../bits.ts";
 
@@ -24,6 +24,15 @@ function counted(bytes: number[]): number[] {
   return [...bigEndian(bytes.length, 2), ...bytes];
 }
 
+function senseData({ key, code }: Sense): number[] {
+  return [0xf0, 0, key, 0, 0, 0, 0, 10, 0, 0, 0, 0, code, 0, 0, 0, 0, 0];
+}
+
+/** A removable CD-ROM, then its vendor, product and revision. */
+function inquiryData(): number[] {
+  return [5, 0x80, 0, 0x21, 31, 0, 0, 0, ...ascii("LONGMODEDVD-ROM         1.0 ")];
+}
+
 function tableOfContents(packet: readonly number[], sectors: number): number[] | undefined {
   const track = (number: number, sector: number) => {
     // Minutes, seconds and frames count from two seconds before sector 0.
@@ -34,12 +43,8 @@ function tableOfContents(packet: readonly number[], sectors: number): number[] |
   const format = packet[2] & 15 || packet[9] >> 6;
   if (format === 1) return counted([1, 1, ...track(1, 0)]);
   if (format !== 0 || packet[6] > 1 && packet[6] !== LEAD_OUT) return undefined;
-  return counted([
-    1,
-    1,
-    ...(packet[6] === LEAD_OUT ? [] : track(1, 0)),
-    ...track(LEAD_OUT, sectors),
-  ]);
+  const data = packet[6] === LEAD_OUT ? [] : track(1, 0);
+  return counted([1, 1, ...data, ...track(LEAD_OUT, sectors)]);
 }
 
 function modePage(page: number): number[] | undefined {
@@ -71,31 +76,10 @@ export function runPacket(packet: readonly number[], sectors: number, last: Sens
     case 0xbb: // SET CD SPEED
       return { reply: [] };
     case 0x03: // REQUEST SENSE
-      return upTo(packet[4], [
-        0xf0,
-        0,
-        last.key,
-        ...bigEndian(10, 5),
-        0,
-        0,
-        0,
-        0,
-        last.code,
-        ...bigEndian(0, 5),
-      ]);
+      return upTo(packet[4], senseData(last));
     case 0x12: // INQUIRY
       if (packet[1] & 1) return { sense: BAD_FIELD };
-      return upTo(packet[4], [
-        5,
-        0x80,
-        0,
-        0x21,
-        31,
-        0,
-        0,
-        0,
-        ...ascii("LONGMODEDVD-ROM         1.0 "),
-      ]);
+      return upTo(packet[4], inquiryData());
     case 0x25: // READ CAPACITY
       return { reply: [...bigEndian(Math.max(0, sectors - 1), 4), ...bigEndian(CD_SECTOR, 4)] };
     case 0x28: // READ (10)

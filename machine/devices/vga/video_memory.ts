@@ -78,11 +78,15 @@ export class VideoMemory {
   /** Puts the default font in plane 2, and blanks in the text pages. */
   prepareText(): void {
     const font = defaultFont();
-    const glyphs = new Uint8Array(2 * 256 * GLYPH_STRIDE);
-    for (let i = 0; i < font.length; i++) {
-      glyphs[2 * (Math.floor(i / FONT_HEIGHT) * GLYPH_STRIDE + i % FONT_HEIGHT)] = font[i];
+    // Each word is a byte of plane 2 and one of plane 3.
+    const glyphs = new Uint16Array(256 * GLYPH_STRIDE);
+    for (let code = 0; code < 256; code++) {
+      glyphs.set(font.subarray(code * FONT_HEIGHT, (code + 1) * FONT_HEIGHT), code * GLYPH_STRIDE);
     }
-    this.#memory.writeBacking(this.#planesBacking + planeOffset(2, 0), glyphs);
+    this.#memory.writeBacking(
+      this.#planesBacking + planeOffset(2, 0),
+      new Uint8Array(glyphs.buffer),
+    );
     const greyOnBlackSpaces = new Uint16Array(0x4000).fill(0x0720);
     this.#memory.writeBacking(this.#planesBacking, new Uint8Array(greyOnBlackSpaces.buffer));
   }
