@@ -1,4 +1,6 @@
-/** Runs the guests of tests/guests/devices here and on QEMU: their output and pictures must agree. */
+/**
+ * Runs the guests of tests/guests/devices here and on QEMU: their output and pictures must agree.
+ */
 
 import assert from "node:assert/strict";
 import { join } from "node:path";
@@ -102,7 +104,9 @@ async function picturesOnQemu(folder: string): Promise<Uint8Array[]> {
   return pictures;
 }
 
-/** QEMU doubles the pixels of low resolutions, and with 15 bits leaves the low three of a level 0. */
+/**
+ * QEMU doubles the pixels of low resolutions, and with 15 bits leaves the low three of a level 0.
+ */
 function assertSamePicture({ board: { vga } }: Machine, ppm: Uint8Array, name: string): void {
   const { width, height, rgba } = readPixels(vga);
   const mask = vga.mode.depth === 15 ? 0xf8 : 0xff;

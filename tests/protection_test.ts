@@ -1,4 +1,6 @@
-/** Runs the self-checking guests of tests/guests/cpu, whose expected values are the Intel manual's. */
+/**
+ * Runs the self-checking guests of tests/guests/cpu, whose expected values are the Intel manual's.
+ */
 
 import assert from "node:assert/strict";
 import { join } from "node:path";
@@ -9,7 +11,9 @@ import { buildGuest, ROOT } from "./support/guests.ts";
 import { testWith } from "./support/needs.ts";
 import { ENGINES } from "./support/rig.ts";
 
-/** A failed check prints its line in hexadecimal, with the value that it had and the one it wanted. */
+/**
+ * A failed check prints its line in hexadecimal, with the value that it had and the one it wanted.
+ */
 function assertPasses(elf: string): void {
   for (const engine of ENGINES) {
     const boot = { kernel: { name: elf, bytes: Deno.readFileSync(elf) } };

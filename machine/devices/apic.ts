@@ -1,6 +1,6 @@
 /**
- * The local APIC, in xAPIC and x2APIC mode. It stands between the CPU and every interrupt. It starts
- * as a BIOS leaves it, in virtual-wire mode: the PIC reaches the CPU through LINT0.
+ * The local APIC, in xAPIC and x2APIC mode. It stands between the CPU and every interrupt. It
+ * starts as a BIOS leaves it, in virtual-wire mode: the PIC reaches the CPU through LINT0.
  */
 
 import type { InterruptController } from "../cpu/hooks.ts";
@@ -205,7 +205,7 @@ export class LocalApic extends Chip<ReturnType<typeof powerOn>> implements Inter
     return svr & SOFTWARE_ENABLE && (entry & 0xf0) > this.#ppr ? "interrupt" : null;
   }
 
-  /** Takes a message in the format of an LVT entry. A start-up IPI means nothing to a running CPU. */
+  /** Takes a message in the format of an LVT entry. A running CPU ignores a start-up IPI. */
   accept(entry: number): void {
     if (!this.notices(entry)) return;
     const [mode, vector] = [deliveryMode(entry), entry & 0xff];

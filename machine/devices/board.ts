@@ -134,7 +134,9 @@ export class Board {
     this.#claimPlainPorts(options);
   }
 
-  /** Puts a medium at IDE position 0 to 3, or in floppy drive 0 or 1, which only the BIOS can reach. */
+  /**
+   * Puts a medium at IDE position 0 to 3, or in floppy drive 0 or 1, which only the BIOS can reach.
+   */
   attach(kind: DiskKind, index: number, source: DiskSource, readOnly = false): Disk {
     const disk = new Disk(kind, source, readOnly);
     this.disks.push(this.#machine.add(`${kind}${index}`, disk));

@@ -1,6 +1,6 @@
 /**
- * The MC146818 clock and its 114 bytes of RAM, at ports 0x70 and 0x71. The time is guest time plus an
- * offset, and the interrupt flags are worked out when they are needed.
+ * The MC146818 clock and its 114 bytes of RAM, at ports 0x70 and 0x71. The time is guest time plus
+ * an offset, and the interrupt flags are worked out when they are needed.
  */
 
 import { bitNames, fromBcd, hex, toBcd } from "./bits.ts";
@@ -28,7 +28,9 @@ function powerOn(startTime: number) {
   return {
     ram,
     index: 0,
-    /** The date at guest time 0, in seconds since 1970. While the clock is stopped it is in `ram`. */
+    /**
+     * The date at guest time 0, in seconds since 1970. While the clock is stopped it is in `ram`.
+     */
     epoch: Math.floor(startTime / 1000),
     /** Register C, as of the time `flagsAt`. */
     flags: 0,

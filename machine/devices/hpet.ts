@@ -8,7 +8,9 @@ import type { Window } from "./windows.ts";
 
 const NANOSECONDS_PER_COUNT = 10;
 const [CAPABILITIES, CONFIGURATION, STATUS, COUNTER, TIMERS] = [0x00, 0x10, 0x20, 0xf0, 0x100];
-/** Intel's, revision 1, three timers, 64 bits, legacy replacement, and the period in femtoseconds. */
+/**
+ * Intel's, revision 1, three timers, 64 bits, legacy replacement, and the period in femtoseconds.
+ */
 const IDENTITY = BigInt(NANOSECONDS_PER_COUNT * 1e6) << 32n | 0x8086a201n;
 const [ENABLE, LEGACY] = [1, 2];
 /** A timer's configuration. */

@@ -131,7 +131,9 @@ export class I8042 extends Chip<ReturnType<typeof powerOn>> {
       (wasCommand ? WAS_COMMAND : 0) | (this.#fromMouse ? FROM_MOUSE : 0);
   }
 
-  /** Takes unread input back for the time of a command, so that it is not mistaken for the reply. */
+  /**
+   * Takes unread input back for the time of a command, so that it is not mistaken for the reply.
+   */
   #around(act: () => void, isCommand = this.state.wasCommand): void {
     const { state } = this;
     if (state.origin === "key" || state.origin === "movement") this.#present(state.output, null);

@@ -1,6 +1,6 @@
 /**
- * The wiring from devices to the CPU. Each ISA IRQ goes both to the PICs and to the IOAPIC pin of the
- * same number, but for IRQ 0, which is pin 2. Lines 16 to 23 reach the IOAPIC alone.
+ * The wiring from devices to the CPU. Each ISA IRQ goes both to the PICs and to the IOAPIC pin of
+ * the same number, but for IRQ 0, which is pin 2. Lines 16 to 23 reach the IOAPIC alone.
  */
 
 import { LocalApic } from "./apic.ts";
@@ -18,7 +18,9 @@ export type Controller = "master" | "slave" | "apic";
 export interface InterruptHooks {
   /** An IRQ line changed. A timer's tick is not seen while the last one is still pending. */
   line: ((irq: number, level: boolean) => void)[];
-  /** The CPU takes an interrupt. `irq` is null for a spurious one, an IPI or a local APIC source. */
+  /**
+   * The CPU takes an interrupt. `irq` is null for a spurious one, an IPI or a local APIC source.
+   */
   acknowledged: ((vector: number, irq: number | null, from: Controller) => void)[];
   /** An EOI. `ended` is a PIC's IRQ or the APIC's vector, and null if none was in service. */
   endOfInterrupt: ((to: Controller, ended: number | null) => void)[];

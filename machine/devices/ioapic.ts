@@ -1,4 +1,7 @@
-/** The 24-pin IOAPIC at 0xFEC00000. As in QEMU, a pin is active when its device says so, whatever the polarity bit. */
+/**
+ * The 24-pin IOAPIC at 0xFEC00000. As in QEMU, a pin is active when its device says so, whatever
+ * the polarity bit.
+ */
 
 import type { LocalApic } from "./apic.ts";
 import {

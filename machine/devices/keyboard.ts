@@ -1,6 +1,6 @@
 /**
- * A PS/2 keyboard. Typed keys wait here in scancode set 1 for as long as it takes: no command throws
- * them away. Repeats come from the host's keyboard.
+ * A PS/2 keyboard. Typed keys wait here in scancode set 1 for as long as it takes: no command
+ * throws them away. Repeats come from the host's keyboard.
  */
 
 import { bitNames, concat, EMPTY } from "./bits.ts";

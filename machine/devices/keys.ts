@@ -33,7 +33,9 @@ const KEY_RUNS: Readonly<Record<number, string>> = {
 const PLAIN = "\0\x1b1234567890-=\b\tqwertyuiop[]\n\0asdfghjkl;'`\0\\zxcvbnm,./\0\0\0 ";
 const SHIFTED = '\0\0!@#$%^&*()_+\0\0QWERTYUIOP{}\0\0ASDFGHJKL:"~\0|ZXCVBNM<>?';
 
-/** The scancodes of pressing or releasing a key, such as `KeyA`. Undefined if there is no such key. */
+/**
+ * The scancodes of pressing or releasing a key, such as `KeyA`. Undefined if there is no such key.
+ */
 export function scancodesForKey(code: string, down: boolean): number[] | undefined {
   if (code === "Pause") return down ? [...PAUSE] : [];
   for (const [first, run] of Object.entries(KEY_RUNS)) {
@@ -58,8 +60,8 @@ function strokes(character: string): number[] | undefined {
 }
 
 /**
- * The scancodes that type a text. Any line ending is Enter, and a control character is Ctrl with its
- * letter. Throws an `InputError` for a character that the keyboard lacks.
+ * The scancodes that type a text. Any line ending is Enter, and a control character is Ctrl with
+ * its letter. Throws an `InputError` for a character that the keyboard lacks.
  */
 export function scancodesForText(text: string): number[] {
   return [...text.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n")].flatMap((character) => {

@@ -1,6 +1,7 @@
 /**
- * PCI configuration space, through ports 0xCF8 and 0xCFC, with the functions of QEMU's `pc` machine.
- * It starts as a BIOS leaves it: BARs assigned and decoding on. Port 0xCF9 is the PIIX's reset control.
+ * PCI configuration space, through ports 0xCF8 and 0xCFC, with the functions of QEMU's `pc`
+ * machine. It starts as a BIOS leaves it: BARs assigned and decoding on. Port 0xCF9 is the PIIX's
+ * reset control.
  */
 
 import type { PortHandler, Width } from "../ports.ts";

@@ -1,6 +1,7 @@
 /**
- * The 8254 interval timer, and port 0x61, which holds channel 2's gate and output. Counts and outputs
- * are functions of the time since a count was loaded. As in QEMU, a new count applies at once.
+ * The 8254 interval timer, and port 0x61, which holds channel 2's gate and output. Counts and
+ * outputs are functions of the time since a count was loaded. As in QEMU, a new count applies at
+ * once.
  */
 
 import { fromBcd, toBcd } from "./bits.ts";

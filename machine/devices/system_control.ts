@@ -20,7 +20,7 @@ export class SystemControl extends Chip<{ a20: boolean; post: number }> {
         if (value & 1) host.end({ kind: "reset" });
       },
     });
-    // Writing here clears the x87's error interrupt, which never fires. Old kernels use it as a delay.
+    // This clears the x87's error interrupt, which never fires. Old kernels use it as a delay.
     host.ports.claim(0xf0, 1, {});
   }
 

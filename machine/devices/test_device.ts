@@ -1,4 +1,6 @@
-/** QEMU's `pc-testdev`, with which a guest can test its own port I/O, MMIO and interrupt handling. */
+/**
+ * QEMU's `pc-testdev`, with which a guest can test its own port I/O, MMIO and interrupt handling.
+ */
 
 import { gather, hex, scatter, setBits, withBits } from "./bits.ts";
 import { Chip, type Host, type Inspection } from "./chip.ts";

@@ -1,4 +1,4 @@
-/** Time for counters: exact conversion to and from their clocks, and ticks that cost only if heard. */
+/** Time for counters: exact conversions, and ticks that cost nothing unless they are heard. */
 
 import type { Clock, Timer } from "../clock.ts";
 

@@ -1,6 +1,7 @@
 /**
- * A 16550A UART. It sends at once. Input waits outside the chip and enters a byte at a time, when the
- * last has been read, so neither a slow guest nor one that is still setting the port up loses any.
+ * A 16550A UART. It sends at once. Input waits outside the chip and enters a byte at a time, when
+ * the last has been read, so neither a slow guest nor one that is still setting the port up loses
+ * any.
  */
 
 import type { Timer } from "../clock.ts";

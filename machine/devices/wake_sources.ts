@@ -8,7 +8,10 @@ export interface WakeSource {
   name: string;
   /** Null for the local APIC's timer. */
   irq: number | null;
-  /** "timer" comes by itself, as does input that is queued already. The others must come from outside. */
+  /**
+   * "timer" comes by itself, as does input that is queued already. The others must come from
+   * outside.
+   */
   needs: "timer" | "keyboard" | "mouse" | "serial";
   /** An NMI arrives even while RFLAGS.IF is clear. */
   nmi: boolean;

@@ -1,6 +1,6 @@
 /**
- * Runs random code in every mode of the CPU, in the interpreter and in the JIT, and compares them. An
- * instruction that faults is then replaced by `nop`s, so each round gets further than the last.
+ * Runs random code in every mode of the CPU, in the interpreter and in the JIT, and compares them.
+ * An instruction that faults is then replaced by `nop`s, so each round gets further than the last.
  */
 
 import { XMM } from "../../machine/cpu/layout.ts";

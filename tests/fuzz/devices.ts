@@ -1,6 +1,7 @@
 /**
  * Reads and writes every device's ports and registers at random, with input and time in between. A
- * second machine joins from a checkpoint and is inspected all the while: it must act like the first.
+ * second machine joins from a checkpoint and is inspected all the while: it must act like the
+ * first.
  */
 
 import assert from "node:assert/strict";

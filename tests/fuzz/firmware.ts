@@ -1,4 +1,6 @@
-/** Gives the loaders damaged images, and the BIOS random calls. Only an `InputError` may come of it. */
+/**
+ * Gives the loaders damaged images, and the BIOS random calls. Only an `InputError` may come of it.
+ */
 
 import { InputError } from "../../machine/errors.ts";
 import { Writer } from "../../machine/firmware/bytes.ts";

@@ -1,4 +1,6 @@
-/** Puts a machine in each of the CPU's modes, with tables that let most instructions do something. */
+/**
+ * Puts a machine in each of the CPU's modes, with tables that let most instructions do something.
+ */
 
 import * as bit from "../../machine/cpu/registers.ts";
 import { segmentOf } from "../../machine/cpu/system/descriptor.ts";

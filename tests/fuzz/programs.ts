@@ -1,4 +1,6 @@
-/** Random programs, made of the instructions that the CPU defines and now and then of plain noise. */
+/**
+ * Random programs, made of the instructions that the CPU defines and now and then of plain noise.
+ */
 
 import { type Bits, decode } from "../../machine/cpu/decode/decoder.ts";
 import { loadMoreRows, rowsOf } from "../../machine/cpu/decode/table.ts";
@@ -9,7 +11,9 @@ const PREFIXES = [0x66, 0x66, 0x67, 0x67, 0xf0, 0xf2, 0xf3, 0x26, 0x2e, 0x36, 0x
 const JUMP = 0xe9;
 
 while (loadMoreRows());
-/** Every opcode with each of its rows. One-byte opcodes, which most code is made of, count thrice. */
+/**
+ * Every opcode with each of its rows. One-byte opcodes, which most code is made of, count thrice.
+ */
 const CHOICES = Array.from({ length: 0x400 }, (_, key) => rowsOf(key).map((row) => ({ key, row })))
   .flatMap((rows, key) => key < 0x100 ? [...rows, ...rows, ...rows] : rows);
 

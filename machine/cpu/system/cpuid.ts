@@ -16,7 +16,8 @@ export const SIGNATURE = 0x106a5;
 export const FEATURES = {
   "1.edx": {
     fpu: 0, de: 2, pse: 3, tsc: 4, msr: 5, pae: 6, mce: 7, cx8: 8, apic: 9, sep: 11, mtrr: 12,
-    pge: 13, mca: 14, cmov: 15, pat: 16, pse36: 17, clflush: 19, mmx: 23, fxsr: 24, sse: 25, sse2: 26,
+    pge: 13, mca: 14, cmov: 15, pat: 16, pse36: 17, clflush: 19, mmx: 23, fxsr: 24, sse: 25,
+    sse2: 26,
   },
   "1.ecx": {
     sse3: 0, ssse3: 9, cx16: 13, sse4_1: 19, sse4_2: 20, x2apic: 21, popcnt: 23, rdrand: 30,

@@ -1,6 +1,6 @@
 /**
- * One IDE channel with up to two drives, ATA disks or ATAPI CD-ROMs, by PIO. As in QEMU each drive has
- * its own task file, and both take every write to it. A command is done as soon as it is given.
+ * One IDE channel with up to two drives, ATA disks or ATAPI CD-ROMs, by PIO. As in QEMU each drive
+ * has its own task file, and both take every write to it. A command is done as soon as it is given.
  */
 
 import type { Width } from "../../ports.ts";

@@ -1,4 +1,6 @@
-/** What a drive says about itself, in the 256 words of IDENTIFY DEVICE or IDENTIFY PACKET DEVICE. */
+/**
+ * What a drive says about itself, in the 256 words of IDENTIFY DEVICE or IDENTIFY PACKET DEVICE.
+ */
 
 /** The translation that CHS addresses use until the guest sets another. */
 export const [HEADS, SECTORS_PER_TRACK] = [16, 63];

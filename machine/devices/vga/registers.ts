@@ -1,10 +1,14 @@
-/** The registers of the VGA and of the Bochs display interface, and the picture that they describe. */
+/**
+ * The registers of the VGA and of the Bochs display interface, and the picture that they describe.
+ */
 
 import { egaPalette, TEXT_COLOURS } from "./palettes.ts";
 
 export const VIDEO_MEMORY = 16 << 20;
 
-/** Indices into the sequencer, the graphics, CRT and attribute controllers, and the Bochs interface. */
+/**
+ * Indices into the sequencer, the graphics, CRT and attribute controllers, and the Bochs interface.
+ */
 export const SEQ = { CLOCKING: 1, MAP_MASK: 2, CHARACTER_MAP: 3, MEMORY_MODE: 4 } as const;
 export const GC = {
   ...{ SET_RESET: 0, ENABLE_SET_RESET: 1, COMPARE: 2, ROTATE: 3, READ_MAP: 4 },
@@ -67,7 +71,9 @@ export interface DisplayMode {
   height: number;
   /** Bits in a pixel. */
   depth: number;
-  /** Where the first row starts, and the step to the next: in linear bytes, or else in plane bytes. */
+  /**
+   * Where the first row starts, and the step to the next: in linear bytes, or else in plane bytes.
+   */
   start: number;
   pitch: number;
   /** The row from which the picture shows the start of memory instead. */

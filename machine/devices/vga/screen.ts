@@ -13,7 +13,9 @@ export interface TextScreen {
   lines: string[];
   /** A character byte and an attribute byte for each cell, row by row. */
   cells: Uint8Array;
-  /** It covers the cell's lines from `start` to `end`. Null while it is hidden or off the screen. */
+  /**
+   * It covers the cell's lines from `start` to `end`. Null while it is hidden or off the screen.
+   */
   cursor: { column: number; row: number; start: number; end: number } | null;
   /** The 16 colours, as 0xRRGGBB. */
   palette: number[];

@@ -21,7 +21,7 @@ Deno.test("text memory is plain RAM, and reads as Unicode with colours and a cur
   assert.equal(readText(vga)!.cursor, null);
 });
 
-Deno.test("the digest changes with the last cell, the cursor and the last pixel, and not by itself", () => {
+Deno.test("the digest follows the last cell, the cursor and the last pixel", () => {
   const { memory, ports, board: { vga } } = new Bench();
   const setMode = () =>
     [[1, 64], [2, 48], [3, 32], [4, 1]].forEach(([index, value]) => {

@@ -1,4 +1,6 @@
-/** The display adapter, QEMU's standard VGA: its ports and its windows. It starts in text mode 3. */
+/**
+ * The display adapter, QEMU's standard VGA: its ports and its windows. It starts in text mode 3.
+ */
 
 import type { MmioHandler } from "../../memory/physical.ts";
 import { gather, hex, scatter } from "../bits.ts";
@@ -128,7 +130,10 @@ export class Vga extends Chip<VgaRegisters> {
     };
   }
 
-  /** The CRT controller answers at 3Bxh or at 3Dxh. This gives its colour address, or 0 for the other. */
+  /**
+   * The CRT controller answers at 3Bxh or at 3Dxh. This gives its colour address, or 0 for the
+   * other.
+   */
   #decode(port: number): number {
     if (port >> 4 === 0x3c) return port;
     return (port >= 0x3d0) === ((this.state.misc & 1) !== 0) ? 0x3d0 | port & 15 : 0;

@@ -1,7 +1,8 @@
 /**
- * Video memory, laid out so that the common modes need no decoding and run at the speed of RAM. Planes
- * are kept in interleaved pairs, which is how text mode addresses them. Chain-4 and the Bochs modes
- * have a linear framebuffer of their own. Only planar access goes through the graphics controller.
+ * Video memory, laid out so that the common modes need no decoding and run at the speed of RAM.
+ * Planes are kept in interleaved pairs, which is how text mode addresses them. Chain-4 and the
+ * Bochs modes have a linear framebuffer of their own. Only planar access goes through the graphics
+ * controller.
  */
 
 import type { MmioHandler, PhysicalMemory } from "../../memory/physical.ts";
