@@ -10,7 +10,7 @@ import {
   mnemonicOf,
 } from "./evidence/crash.ts";
 import { blameRefusal, describeWalk } from "./evidence/paging.ts";
-import { gateOf } from "./evidence/tables.ts";
+
 import type { RaisedException, Work } from "./finding.ts";
 import type { Draft, Inquiry, Moment, Rule } from "./inquiry.ts";
 import { badGate } from "./rules/bad_gate.ts";
@@ -111,10 +111,7 @@ function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> 
   yield* inquiry.goTo(count);
   const verdict: Verdict = {
     at: { count, text: describeStep(crash) },
-    consequence: describeChain(
-      crash,
-      (vector) => gateOf(inquiry, vector).offset !== 0 && draft.kind !== "missing-handler",
-    ),
+    consequence: describeChain(inquiry, crash),
     exceptions: exceptionsOf(crash),
     ...draft,
   };

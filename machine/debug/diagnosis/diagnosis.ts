@@ -154,19 +154,23 @@ export class Diagnosis {
     }
     handlers.enter(handler);
     this.#redZone.enter(handler);
-    if (isException && handlers.refaults === ENDLESS) this.#endlessFault();
+    if (isException && handlers.refaults === ENDLESS) {
+      this.#fault("endless", handler.count, from.rip);
+    }
   }
 
   #fault(fate: FaultIncident["fate"], count: number, rip: number): void {
-    const handlers = this.#handlers.open.filter((handler) => handler.count < count);
-    const counts = [count, ...handlers.map((handler) => handler.count)];
-    const lowIrq = counts.includes(this.#lowIrq?.count ?? -1) ? this.#lowIrq : undefined;
-    this.#note({ type: "fault", fate, handlers, lowIrq }, `${fate} ${rip}`, count);
+    this.#note({ type: "fault", fate, ...this.#context(count) }, `${fate} ${rip}`, count);
   }
 
-  #endlessFault(): void {
-    const { count, from } = this.#handlers.firstFault!;
-    this.#fault("endless", count, from.rip);
+  /** The open handlers, and the interrupt on an exception's vector if it is among them or at a count. */
+  #context(count: number): Pick<FaultIncident, "handlers" | "lowIrq"> {
+    const handlers = this.#handlers.open.filter((handler) => handler.count < count);
+    const counts = [count, ...handlers.map((handler) => handler.count)];
+    return {
+      handlers,
+      lowIrq: counts.includes(this.#lowIrq?.count ?? -1) ? this.#lowIrq : undefined,
+    };
   }
 
   #end(isTripleFault: boolean): void {
@@ -210,6 +214,6 @@ export class Diagnosis {
     const isClean = open.length === 0 && !overdue.unacknowledged && !overdue.unreadKey;
     if (fate === "exit" && isClean) return;
     const count = this.#machine.clock.instructions;
-    this.#incidents.push({ type: "stall", fate, handlers: [...open], ...overdue, count });
+    this.#incidents.push({ type: "stall", fate, ...this.#context(count), ...overdue, count });
   }
 }

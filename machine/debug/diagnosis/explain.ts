@@ -47,7 +47,7 @@ export function* explain(
       const finding = yield* findingOf(inquiry, incident, draft);
       const twin = fresh.findIndex((other) => isSamePlace(other, finding));
       // What was a warning a moment ago may have turned out fatal.
-      if (twin >= 0 && incident.type === "fault") fresh[twin] = finding;
+      if (twin >= 0 && finding.severity === "error") fresh[twin] = finding;
       else if (twin < 0 && !findings.some((old) => isSamePlace(old, finding))) fresh.push(finding);
     }
   }
@@ -114,14 +114,16 @@ function* findingOf(inquiry: Inquiry, incident: Incident, given: Draft | Verdict
   const { kind, message, at = { count: incident.count, text: "" }, cause, consequence, fix } =
     draft;
   const isNote = kind === "halted" || kind === "unsupported-feature";
-  const [title, severity]: [string, Severity] = isNote
+  const exceptions = "exceptions" in given ? given.exceptions ?? [] : [];
+  const [heading, severity]: [string, Severity] = isNote
     ? [kind === "halted" ? kind : "note", "note"]
     : HEADINGS["fate" in incident ? incident.fate : "spin"];
+  const title = heading === "hang" && exceptions.length > 0 ? "fatal exception" : heading;
   const depth = kind === "stack-overflow" ? DEEPEST_STACK : USUAL_DEPTH;
   const finding: Finding = {
     ...{ kind, severity, title, message },
     ...{ at: yield* framesOf(inquiry, at, depth), atText: at.text, instructions: at.count },
-    exceptions: "exceptions" in given ? given.exceptions ?? [] : [],
+    exceptions,
     details: draft.details ?? [],
     ...consequence && { consequence },
     ...fix && { fix },

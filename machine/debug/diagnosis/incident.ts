@@ -19,6 +19,7 @@ export interface StallIncident {
   type: "stall";
   fate: "hang" | "spin" | "timeout" | "exit";
   handlers: Handler[];
+  lowIrq?: Irq;
   /** An interrupt that never got its EOI, and one whose key was never read. */
   unacknowledged?: Irq;
   unreadKey?: Irq;

@@ -8,10 +8,10 @@ import type { Incident, StallIncident } from "./incident.ts";
 import type { Draft, Inquiry } from "./inquiry.ts";
 import { deadlock, waitOf } from "./rules/deadlock.ts";
 import { halted } from "./rules/halted.ts";
+import { irqOnExceptionVector } from "./rules/irq_on_exception_vector.ts";
 import { keyboardNotRead } from "./rules/keyboard_not_read.ts";
 import { missingEoi } from "./rules/missing_eoi.ts";
 import { type Handler, isWithin, stackPointer } from "./watch/handlers.ts";
-import { FIRST_IRQ_VECTOR } from "./watch/irqs.ts";
 
 /** Without a proof of a hang, a handler must have run for so many nanoseconds to count as fatal. */
 const LONG_IN_HANDLER = 100e6;
@@ -21,13 +21,14 @@ export function* explainStall(
   inquiry: Inquiry,
   stall: Incident<StallIncident>,
 ): Work<(Draft | Verdict)[]> {
-  const { count, fate, handlers } = stall;
+  const { count, fate, handlers, lowIrq } = stall;
   const { cpu } = inquiry.machine;
   const rsp = stackPointer(cpu);
-  // An interrupt on an exception's vector has been reported, and accounts for what its handler does.
-  const isLowIrq = ({ event }: Handler) =>
-    event.kind === "interrupt" && event.vector < FIRST_IRQ_VECTOR;
-  if (handlers.some((handler) => isLowIrq(handler) && isWithin(handler, rsp))) return [];
+  if (lowIrq && fate === "hang" && inquiry.remembers(lowIrq.count)) {
+    yield* inquiry.goTo(lowIrq.count);
+    const draft = yield* irqOnExceptionVector(inquiry, lowIrq);
+    return [{ ...draft, consequence: "the exception's handler ran, and never returned" }];
+  }
 
   const settled = fate === "hang" || fate === "exit" ? handlers : yield* longOpen(inquiry, stall);
   const known = yield* behindHandlers(inquiry, settled, count);

@@ -135,7 +135,9 @@ export class Symbols {
       const { cfa, caller } = unwinder.unwind(next);
       placesAt(site).forEach((place, inlineDepth) => {
         const frame: StackFrame = { address, ...place, site, registers, cfa, inlineDepth };
-        if (stoppedBy === "interrupt" && inlineDepth === 0) frame.interrupted = true;
+        if (inlineDepth === 0 && (stoppedBy === "interrupt" || stoppedBy === "trap")) {
+          frame.interrupted = true;
+        }
         frames.push(frame);
       });
       stacks.add(registers[RSP]);

@@ -16,6 +16,7 @@ import type { RaisedException, Work } from "../finding.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Handler } from "../watch/handlers.ts";
 import { observe } from "../watch/tracer.ts";
+import { gateOf, isBeyondIdt, lacksIdt } from "./tables.ts";
 
 /** An exception, and the event whose delivery it stopped. */
 export interface Raised {
@@ -87,19 +88,17 @@ export function describeStep({ instruction, fault, during }: Crash): string {
 }
 
 /** For example `no handler for #GP → #DF, no handler for #DF → reset`. */
-export function describeChain(
-  { chain, isTripleFault }: Crash,
-  hasGate: (vector: number) => boolean,
-): string {
+export function describeChain(inquiry: Inquiry, { chain, isTripleFault }: Crash): string {
   const failures = chain.flatMap(({ fault, during }, i) => {
     if (!during || fault.vector === DOUBLE_FAULT) return [];
-    const escalates = chain[i + 1]?.fault.vector === DOUBLE_FAULT;
     const ends = isTripleFault && i === chain.length - 1;
-    const result = ends ? "reset" : exceptionName(escalates ? DOUBLE_FAULT : fault.vector);
-    const why = refusesGate(fault) && !hasGate(during.vector)
-      ? `no handler for ${eventName(during)}`
-      : `delivering ${eventName(during)} raised ${exceptionName(fault.vector)}`;
-    return `${why} → ${result}`;
+    const escalates = chain[i + 1]?.fault.vector === DOUBLE_FAULT;
+    const result = ends ? "reset" : escalates ? "#DF" : undefined;
+    const raised = exceptionName(fault.vector);
+    const isMissing = lacksIdt(inquiry) || (refusesGate(fault) &&
+      (isBeyondIdt(inquiry, during.vector) || gateOf(inquiry, during.vector).offset === 0));
+    if (isMissing) return `no handler for ${eventName(during)} → ${result ?? raised}`;
+    return `delivering ${eventName(during)} raised ${raised}${result ? ` → ${result}` : ""}`;
   });
   return failures.join(", ");
 }

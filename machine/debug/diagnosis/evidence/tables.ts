@@ -35,6 +35,10 @@ export function gateSpans(inquiry: Inquiry, vector: number): Span[] {
   return inquiry.bytesOf(spans).length === size ? spans : [];
 }
 
+export function isBeyondIdt({ machine: { cpu } }: Inquiry, vector: number): boolean {
+  return (vector + 1) * (cpu.longMode ? 16 : 8) - 1 > cpu.idtr.limit;
+}
+
 /** No bytes make an empty gate. */
 export function decodeGate(bytes: Uint8Array): Gate {
   const padded = new Uint8Array(16);

@@ -12,6 +12,7 @@ import {
   gateOf,
   gateSpans,
   hasGateShape,
+  isBeyondIdt,
   isHandlerSegment,
   lacksIdt,
   lastLoad,
@@ -35,20 +36,27 @@ export function gateEventOf({ machine }: Inquiry, crash: Crash): CpuEvent | unde
     : crash.undelivered?.during;
 }
 
+/** Where a gate that leads to no code went wrong is where its event came. */
+export function entryThrough(event: CpuEvent, { handler }: Crash): Pick<Draft, "at"> {
+  if (event !== handler?.event) return {};
+  return { at: { count: handler.count, text: `${eventName(event)} went through the gate` } };
+}
+
 export function* badGate(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
   const event = gateEventOf(inquiry, crash);
   if (!event || lacksIdt(inquiry)) return undefined;
   const { cpu } = inquiry.machine;
   const gate = gateOf(inquiry, event.vector);
-  const isInTable = (event.vector + 1) * (cpu.longMode ? 16 : 8) - 1 <= cpu.idtr.limit;
-  const flaw = isInTable && flawOf(inquiry, gate, event, crash);
+
+  const flaw = !isBeyondIdt(inquiry, event.vector) && flawOf(inquiry, gate, event, crash);
   if (!flaw) return undefined;
   const message = `the gate for ${eventName(event)} ${flaw[0]}`;
   const looksMeant = leadsToCode(inquiry, gate) || hasGateShape(gate, cpu.longMode) ||
     isHandlerSegment(inquiry, gate.selector) && gate.offset !== 0;
   if (!looksMeant) return yield* noTable(inquiry, crash, gate);
   const write = yield* inquiry.lastWrite(crash.count, gateSpans(inquiry, event.vector));
-  return { kind: "bad-gate", message, cause: moment(write, "wrote this gate"), fix: flaw[1] };
+  const cause = moment(write, "wrote this gate");
+  return { kind: "bad-gate", message, cause, fix: flaw[1], ...entryThrough(event, crash) };
 }
 
 function flawOf(inquiry: Inquiry, gate: Gate, event: CpuEvent, crash: Crash): Flaw | undefined {

@@ -13,7 +13,7 @@ import {
 import type { Work } from "../finding.ts";
 import type { Draft, Inquiry } from "../inquiry.ts";
 import { stackPointer } from "../watch/handlers.ts";
-import { gateEventOf } from "./bad_gate.ts";
+import { entryThrough, gateEventOf } from "./bad_gate.ts";
 
 export function* idtOverwritten(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
   const { cpu } = inquiry.machine;
@@ -43,6 +43,7 @@ export function* idtOverwritten(inquiry: Inquiry, crash: Crash): Work<Draft | un
   }
   return {
     kind: "idt-overwritten",
+    ...entryThrough(event, crash),
     message:
       `the gate for ${eventName(event)} was overwritten after the IDT at ${hex(base)} was loaded` +
       (wasOnStack ? ": the table lay in a stack frame" : ""),

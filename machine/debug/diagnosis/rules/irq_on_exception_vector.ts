@@ -9,8 +9,10 @@ import type { Irq } from "../watch/irqs.ts";
 const BIOS_BASE = 8;
 
 /** For example `IRQ 0`. */
-export function irqName({ line, vector }: Irq): string {
-  return line === null ? `interrupt ${vector}` : `IRQ ${line}`;
+export function irqName({ line, from }: Irq): string {
+  return line === null
+    ? `an interrupt of the ${from === "apic" ? "local APIC" : "PIC"}`
+    : `IRQ ${line}`;
 }
 
 export function* irqOnExceptionVector(inquiry: Inquiry, irq: Irq): Work<Draft> {

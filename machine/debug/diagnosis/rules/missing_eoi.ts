@@ -26,7 +26,10 @@ export function* missingEoi(inquiry: Inquiry, irq: Irq): Work<Draft> {
   const chip = irq.from === "apic" ? "local APIC" : inSlave ? "slave PIC" : "master PIC";
   return {
     kind: "missing-eoi",
-    message: `${irqName(irq)} never got its end-of-interrupt, so the ${chip} holds back ` +
+    message:
+      `${
+        irqName(irq)
+      } (vector ${irq.vector}) never got its end-of-interrupt, so the ${chip} holds back ` +
       "every interrupt of its priority or lower",
     at: { count, text: "gets no further interrupt" },
     cause: yield* blameHandler(inquiry, irq, `an EOI to the ${chip}`),

@@ -5,7 +5,7 @@ import { CR0_PE } from "../../../cpu/registers.ts";
 import { hex } from "../../../memory/address.ts";
 import { type Crash, eventName, refusesGate } from "../evidence/crash.ts";
 import { describePageFault } from "../evidence/paging.ts";
-import { gateOf, hasGateShape, lacksIdt, lastLoad } from "../evidence/tables.ts";
+import { gateOf, hasGateShape, isBeyondIdt, lacksIdt, lastLoad } from "../evidence/tables.ts";
 import type { Work } from "../finding.ts";
 import { type Draft, type Inquiry, moment } from "../inquiry.ts";
 
@@ -17,7 +17,7 @@ export function* missingHandler(inquiry: Inquiry, crash: Crash): Work<Draft | un
   if (!hasNone && !refusesGate(undelivered.fault)) return undefined;
   const { vector } = undelivered.during;
   const size = cpu.longMode ? 16 : 8;
-  const isBeyond = !hasNone && (vector + 1) * size - 1 > cpu.idtr.limit;
+  const isBeyond = !hasNone && isBeyondIdt(inquiry, vector);
   const isCutOff = isBeyond && hasGateShape(gateOf(inquiry, vector), cpu.longMode);
 
   const first = fault.vector === PAGE_FAULT ? describePageFault(cpu, fault) : fault.reason;

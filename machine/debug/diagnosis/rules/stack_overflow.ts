@@ -5,7 +5,7 @@ import { DOUBLE_FAULT, PAGE_FAULT, STACK_FAULT } from "../../../cpu/fault.ts";
 import { hex, type Linear, PAGE_SIZE, toLinear } from "../../../memory/address.ts";
 import { type Crash, PF } from "../evidence/crash.ts";
 import { runawayOf } from "../evidence/recursion.ts";
-import { gateOf, hasGateShape } from "../evidence/tables.ts";
+import { gateOf, hasGateShape, isBeyondIdt } from "../evidence/tables.ts";
 import type { Draft, Inquiry } from "../inquiry.ts";
 import { stackPointer } from "../watch/handlers.ts";
 
@@ -56,10 +56,10 @@ function gapAt(cpu: Cpu, address: Linear): number {
 }
 
 function adviseOnDoubleFault(inquiry: Inquiry): { lack: string; fix: string } | undefined {
-  const { longMode, idtr } = inquiry.machine.cpu;
+  const { longMode } = inquiry.machine.cpu;
   const gate = gateOf(inquiry, DOUBLE_FAULT);
   const own = longMode ? "an IST stack" : "a task gate";
-  if (!hasGateShape(gate, longMode) || idtr.limit < DOUBLE_FAULT * (longMode ? 16 : 8)) {
+  if (!hasGateShape(gate, longMode) || isBeyondIdt(inquiry, DOUBLE_FAULT)) {
     return { lack: `there is no #DF handler with ${own}`, fix: `add a #DF handler with ${own}` };
   }
   if (gate.ist) {

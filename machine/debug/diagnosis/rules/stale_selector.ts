@@ -1,7 +1,8 @@
 /** A segment register kept a selector from an older GDT, and the CPU had to look it up again. */
 
 import { GP, NP, STACK_FAULT } from "../../../cpu/fault.ts";
-import { CS, SEGMENT_NAMES, SS } from "../../../cpu/registers.ts";
+import { CS, DS, ES, FS, GS, SEGMENT_NAMES, SS } from "../../../cpu/registers.ts";
+import { ACCESSED } from "../../../cpu/system/descriptor.ts";
 import { hex } from "../../../memory/address.ts";
 import { type Crash, refusesGate } from "../evidence/crash.ts";
 import {
@@ -35,7 +36,8 @@ export function* staleHolder(
     candidates.push([...cpu.segments]);
     yield* inquiry.goTo(crash.count);
   }
-  return [CS, SS, ...SEGMENT_NAMES.keys()].find((index) =>
+  const loadsData = /^(pop|mov)$/.test(crash.instruction?.definition.mnemonic ?? "");
+  return (loadsData ? [DS, ES, FS, GS, SS] : [CS, SS]).find((index) =>
     candidates.some((held) =>
       (held[index].selector & ~3) === selector && isStale(inquiry, held[index])
     )
@@ -51,7 +53,10 @@ export function* staleSelector(inquiry: Inquiry, crash: Crash): Work<Draft | und
   const message = `${name} holds ${hex(selector)}, which ${describeEntry(inquiry, selector)}`;
   const mayBeNull = inquiry.machine.cpu.longMode ? ", or with 0," : "";
   const memory = descriptorSpans(inquiry, selector);
-  const write = yield* inquiry.lastWrite(crash.count, memory);
+  // The CPU itself sets the accessed bit, in byte 5.
+  const value = () =>
+    inquiry.bytesOf(memory).map((byte, i) => i === 5 ? byte & ~ACCESSED : byte).join();
+  const write = yield* inquiry.lastChange(crash.count, { memory, value });
   const load = yield* lastLoad(inquiry, crash.count, "gdtr");
   const cause = latest(
     moment(write, "changed this descriptor", "the GDT"),

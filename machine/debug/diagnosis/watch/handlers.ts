@@ -36,12 +36,11 @@ export class Handlers {
   open: Handler[] = [];
   /** How often running the same instruction has raised an exception as soon as it was resumed. */
   refaults = 0;
-  /** The first exception of that run. */
-  firstFault: Handler | undefined;
+  #faultedRip = NaN;
   #returnedAt = -1;
 
   enter(handler: Handler): void {
-    const { open, firstFault } = this;
+    const { open } = this;
     // A frame that the new one lies over was abandoned, as when a handler kills its task.
     for (let top; (top = open.at(-1)) && handler.rsp >= top.rsp; open.pop()) {
       if (handler.rsp - top.rsp > STACK_SPAN) break;
@@ -49,12 +48,9 @@ export class Handlers {
     if (open.length === DEEPEST) open.pop();
     open.push(handler);
     if (handler.event.kind !== "exception") return;
-    if (handler.count === this.#returnedAt + 1 && handler.from.rip === firstFault?.from.rip) {
-      this.refaults++;
-    } else {
-      this.refaults = 0;
-      this.firstFault = handler;
-    }
+    const isAgain = handler.count === this.#returnedAt + 1 && handler.from.rip === this.#faultedRip;
+    this.refaults = isAgain ? this.refaults + 1 : 0;
+    this.#faultedRip = handler.from.rip;
   }
 
   /** An `iret` ran in the step after `count`. */

@@ -31,6 +31,8 @@ export class HangWatch {
   #nextTrace: number;
   #proof: Proof | undefined;
   #hasRepeated = false;
+  /** The first few repeats get a trace at once, since most hangs come early. */
+  #earlyTraces = 3;
   #spinningSince = Infinity;
 
   constructor(machine: Machine) {
@@ -75,7 +77,7 @@ export class HangWatch {
     // With a request already waiting, a round without an interrupt shows that IF is never set.
     if (period && (cpu.interruptLine || !mayCome)) {
       this.#proof = new Recurrence(this.#machine, period);
-    } else if (clock.instructions >= this.#nextTrace) {
+    } else if (clock.instructions >= this.#nextTrace || (period && this.#earlyTraces-- > 0)) {
       const steps = this.#hasRepeated ? TRACE.thorough : TRACE.brief;
       this.#proof = new Invariance(this.#machine, steps, mayCome);
       this.#nextTrace = this.#after(TRACING);

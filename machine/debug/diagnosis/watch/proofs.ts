@@ -1,11 +1,11 @@
 /** Two ways to prove that a running CPU is in a loop that it can never leave. Both only observe. */
 
-import { IF, REGISTER_NAMES } from "../../../cpu/registers.ts";
+import { IF, REGISTER_NAMES, RSP } from "../../../cpu/registers.ts";
 import type { Machine } from "../../../machine.ts";
 import { PAGE_SIZE } from "../../../memory/address.ts";
 import { PHYSICAL_ADDRESS_BITS } from "../../../memory/page_walk.ts";
 import { READ, type WatchHit, WRITE } from "../../../memory/watchpoints.ts";
-import { stackPointer } from "./handlers.ts";
+
 import { FLAGS, isUnderstood, registerCell, repeatsForever } from "./taint.ts";
 import { isConditionalJump, observe, Tracer } from "./tracer.ts";
 
@@ -29,6 +29,15 @@ function fingerprint({ cpu }: Machine): string {
   return JSON.stringify(state, (_, value) => typeof value === "bigint" ? `${value}` : value);
 }
 
+/** Calls back when the guest does what a device or the time has a say in, or takes an interrupt. */
+function watchOutside({ cpu, ports }: Machine, disturb: () => void): (() => void)[] {
+  return [
+    observe(ports.observers, (port) => port !== DELAY_PORT && disturb()),
+    observe(cpu.hooks.delivered, ({ kind }) => kind === "interrupt" && disturb()),
+    observe(cpu.hooks.executed, (done) => REACHES_OUT.test(done.definition.mnemonic) && disturb()),
+  ];
+}
+
 /**
  * The machine is deterministic: if the CPU and memory are after some steps as they were before, and
  * no device had a say, it will go round for ever. This runs at full speed.
@@ -39,24 +48,16 @@ export class Recurrence implements Proof {
   readonly #start: string;
   /** The pages that have been written, as they were before. */
   readonly #originals = new Map<number, Uint8Array>();
-  readonly #closers = new Set<() => void>();
+  readonly #closers: Set<() => void>;
   #disturbed = false;
 
   constructor(machine: Machine, period: number) {
-    const { cpu, clock, memory, ports } = this.#machine = machine;
+    const { clock, memory } = this.#machine = machine;
     this.until = clock.instructions + period;
     this.#start = fingerprint(machine);
-    const disturbIf = (condition: boolean) => this.#disturbed ||= condition;
-    this.#closers
-      .add(observe(ports.observers, (port) => disturbIf(port !== DELAY_PORT)))
-      .add(observe(cpu.hooks.delivered, ({ kind }) => disturbIf(kind === "interrupt")))
-      .add(
-        observe(
-          cpu.hooks.executed,
-          (done) => disturbIf(REACHES_OUT.test(done.definition.mnemonic)),
-        ),
-      );
-    this.#watch(memory.ramSize, 2 ** PHYSICAL_ADDRESS_BITS, READ | WRITE, () => disturbIf(true));
+    const disturb = () => this.#disturbed = true;
+    this.#closers = new Set(watchOutside(machine, disturb));
+    this.#watch(memory.ramSize, 2 ** PHYSICAL_ADDRESS_BITS, READ | WRITE, disturb);
     this.#watchWrites(0, memory.ramSize);
   }
 
@@ -98,21 +99,27 @@ export class Recurrence implements Proof {
   }
 }
 
-/** Goes through one round of a loop step by step, and shows that no branch can ever turn. */
+/**
+ * Goes through one round of a loop step by step. That shows whether IF is ever set, and whether what
+ * changes from round to round could ever turn a branch.
+ */
 export class Invariance implements Proof {
   until: number;
   readonly #machine: Machine;
   readonly #tracer: Tracer;
-  readonly #start: { rip: number; rsp: number; rflags: number; registers: bigint[] };
+  readonly #closers: (() => void)[];
+  readonly #start: { state: string; rip: number; rflags: number; registers: bigint[] };
   readonly #lastCount: number;
   readonly #interruptsMayCome: boolean;
+  #disturbed = false;
 
   constructor(machine: Machine, mostSteps: number, interruptsMayCome: boolean) {
     const { cpu, clock } = this.#machine = machine;
     const registers = REGISTER_NAMES.map((_, i) => cpu.get(i));
-    this.#start = { rip: cpu.rip, rsp: stackPointer(cpu), rflags: cpu.rflags, registers };
+    this.#start = { state: fingerprint(machine), rip: cpu.rip, rflags: cpu.rflags, registers };
     this.#lastCount = clock.instructions + mostSteps;
     this.#interruptsMayCome = interruptsMayCome;
+    this.#closers = watchOutside(machine, () => this.#disturbed = true);
     this.#tracer = new Tracer(machine);
     this.until = this.#tracer.beginStep().count + 1;
   }
@@ -120,12 +127,13 @@ export class Invariance implements Proof {
   check(): "proven" | "failed" | "open" {
     const { cpu, clock, memory } = this.#machine;
     if (clock.instructions < this.until) return "open";
-    const { instruction, accesses } = this.#tracer.steps.at(-1)!;
-    const isPlain = instruction && isUnderstood(instruction) &&
-      accesses.every(({ physical }) => memory.isDirect(physical, false));
+    const { accesses } = this.#tracer.steps.at(-1)!;
+    const usesDevice = accesses.some(({ physical }) => !memory.isDirect(physical, false));
     const interruptible = this.#interruptsMayCome && cpu.controlFlags & IF;
-    if (!isPlain || interruptible || clock.instructions > this.#lastCount) return "failed";
-    if (cpu.rip === this.#start.rip && stackPointer(cpu) === this.#start.rsp) {
+    if (this.#disturbed || usesDevice || interruptible || clock.instructions > this.#lastCount) {
+      return "failed";
+    }
+    if (cpu.rip === this.#start.rip && cpu.get(RSP) === this.#start.registers[RSP]) {
       return this.#judgeRound() ? "proven" : "failed";
     }
     this.until = this.#tracer.beginStep().count + 1;
@@ -134,18 +142,21 @@ export class Invariance implements Proof {
 
   close(): void {
     this.#tracer.close();
+    for (const close of this.#closers) close();
   }
 
   #judgeRound(): boolean {
     const { cpu, memory } = this.#machine;
     const { steps, originals } = this.#tracer;
-    const changed = [
+    const bytes = [...originals.keys()].filter((at) => memory.peek(at, 1)[0] !== originals.get(at));
+    if (bytes.length === 0 && fingerprint(this.#machine) === this.#start.state) return true;
+    if (!steps.every(({ instruction }) => instruction && isUnderstood(instruction))) return false;
+    // A loop that counts and has no way out waits for nothing: it is at the work it was given.
+    if (!steps.some(({ instruction }) => isConditionalJump(instruction!))) return false;
+    return repeatsForever(steps, [
       ...this.#start.registers.flatMap((value, i) => cpu.get(i) === value ? [] : registerCell(i)),
       ...cpu.rflags === this.#start.rflags ? [] : [FLAGS],
-      ...originals.keys().filter((byte) => memory.peek(byte, 1)[0] !== originals.get(byte)),
-    ];
-    // A loop that counts and has no way out waits for nothing: it is at the work it was given.
-    const waits = steps.some(({ instruction }) => isConditionalJump(instruction!));
-    return (waits || changed.length === 0) && repeatsForever(steps, changed);
+      ...bytes,
+    ]);
   }
 }

@@ -3,7 +3,7 @@
  * the function's code from its symbol; else it searches the stack for a call that leads here.
  */
 
-import { IF, RBP, RBX, RDI, RSI, RSP } from "../../../cpu/registers.ts";
+import { IF, RBP, RBX, RDI, RF, RSI, RSP } from "../../../cpu/registers.ts";
 import { toLinear } from "../../../memory/address.ts";
 import { type FrameRules, RETURN_REGISTER_64, type Rule } from "../dwarf/call_frames.ts";
 import { cpuRegister } from "../dwarf/constants.ts";
@@ -19,8 +19,8 @@ import { type Layout, layoutAt } from "./layout.ts";
 export interface Activation {
   pc: bigint;
   registers: Registers;
-  /** "call" if `pc` is a return address. */
-  stoppedBy: "debugger" | "call" | "interrupt";
+  /** After a call or a trap, `pc` is past the instruction that the activation is in. */
+  stoppedBy: "debugger" | "call" | "trap" | "interrupt";
 }
 
 /** An undone frame: where its return address lies, and the registers that it gives back. */
@@ -35,6 +35,7 @@ export interface Unwound {
   caller?: Activation;
 }
 
+const [INT3, INT] = [0xcc, 0xcd];
 const PRESERVED_64 = [RBX, RBP, 12, 13, 14, 15];
 const PRESERVED_32 = [RBX, RBP, RSI, RDI];
 /** How far a search of the stack goes, in words. */
@@ -53,7 +54,7 @@ export function memoized<K, V>(compute: (key: K) => V): (key: K) => V {
 
 /** The address that tells which code an activation is in. A call may be a function's last byte. */
 export function siteOf({ pc, stoppedBy }: Activation): bigint {
-  return stoppedBy === "call" ? pc - 1n : pc;
+  return stoppedBy === "call" || stoppedBy === "trap" ? pc - 1n : pc;
 }
 
 export class Unwinder {
@@ -174,7 +175,16 @@ export class Unwinder {
     if (!frame) return undefined;
     // In 32-bit code, a call with arguments such as (8, 2) has the same shape.
     if (this.#word === 4 && !(frame.rflags & IF) && this.#callBefore(frame.rip)) return undefined;
-    return { pc: frame.rip, registers: registers.with(RSP, frame.rsp), stoppedBy: "interrupt" };
+    const stoppedBy = !(frame.rflags & RF) && this.#followsTrap(frame.rip) ? "trap" : "interrupt";
+    return { pc: frame.rip, registers: registers.with(RSP, frame.rsp), stoppedBy };
+  }
+
+  /** Whether `int3` or `int n` comes before an address. Linkers also pad between functions with `int3`. */
+  #followsTrap(address: bigint): boolean {
+    const [opcode, last] = this.target.read(address - 2n, 2) ?? [];
+    const program = this.programAt(address);
+    const inFile = program?.fileAddress(address) ?? NaN;
+    return (last === INT3 || opcode === INT) && program?.symbols.at(inFile)?.start !== inFile;
   }
 
   /** Old return addresses litter a stack, so a direct call counts only if its frame ends here. */

@@ -1,0 +1,10 @@
+/* A stub drops an error code that its exception never pushed. */
+#include "protected.h"
+
+STUB(breakpoint_stub, "add $4, %esp; iret");
+
+void kmain(void) {
+  load_gdt(3);
+  install(3, breakpoint_stub);
+  __asm__ volatile("int3");
+}

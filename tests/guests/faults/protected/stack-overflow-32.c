@@ -1,0 +1,17 @@
+/* Endless recursion reaches an unmapped page, under 32-bit paging. */
+#include "protected.h"
+
+static u32 directory[1024] __attribute__((aligned(4096))), table[1024] __attribute__((aligned(4096)));
+
+NOINLINE static u32 descend(volatile u32 *depth) {
+  volatile u32 next = *depth + 1;
+  return next ? descend(&next) + 1 : 0;
+}
+
+void kmain(void) {
+  for (u32 page = 0; page < 1024; page++) table[page] = page << 12 | 3;
+  table[STACK_TOP / 4096 - 8] = 0;
+  directory[0] = (u32)table | 3;
+  __asm__ volatile("mov %0, %%cr3; mov %%cr0, %0; bts $31, %0; mov %0, %%cr0" : "+r"((u32){(u32)directory}) : : "memory");
+  descend(&(u32){0});
+}

@@ -1,0 +1,6 @@
+/* Interrupts are enabled as the loader left things: no IDT, and the timer on vector 8. */
+#include "protected.h"
+
+void kmain(void) {
+  for (;;) __asm__ volatile("sti; hlt");
+}
