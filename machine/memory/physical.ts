@@ -76,18 +76,21 @@ export class PhysicalMemory {
 
   /** Maps whole pages over whatever was there. */
   map(address: number, size: number, target: BackedMapping | MmioHandler): void {
-    this.#remap(address, size, (offset) => {
-      if ("backing" in target) {
-        return BACKING + target.backing + offset + (target.readOnly ? READ_ONLY : 0);
-      }
-      this.#devices.set((address + offset) >>> 12, { start: address, handler: target });
-      return OPEN_BUS + READ_ONLY + DEVICE;
-    });
+    if ("backing" in target) {
+      const first = BACKING + target.backing + (target.readOnly ? READ_ONLY : 0);
+      return this.#remap(address, size, first, PAGE_SIZE);
+    }
+    eachPage(
+      address,
+      size,
+      (at) => this.#devices.set(at >>> 12, { start: address, handler: target }),
+    );
+    this.#remap(address, size, OPEN_BUS + READ_ONLY + DEVICE, 0);
   }
 
   /** Uncovers RAM, or nothing if the pages lie above it. */
   unmap(address: number, size: number): void {
-    this.#remap(address, size, () => 0);
+    this.#remap(address, size, 0, 0);
   }
 
   /** Where the byte at an address lies in the arena. Device registers look like an open bus. */
@@ -237,13 +240,15 @@ export class PhysicalMemory {
       (gated < this.ramSize ? BACKING + gated - (gated & 0xfff) : OPEN_BUS + READ_ONLY);
   }
 
-  #remap(address: number, size: number, entryAt: (offset: number) => number): void {
+  #remap(address: number, size: number, first: number, step: number): void {
+    const entries = this.#map.subarray(
+      address / PAGE_SIZE,
+      Math.ceil((address + size) / PAGE_SIZE),
+    );
     let changed = false;
-    for (let offset = 0; offset < size && address + offset < FOUR_GIB; offset += PAGE_SIZE) {
-      const page = (address + offset) >>> 12;
-      const entry = entryAt(offset);
-      changed ||= entry !== this.#map[page];
-      this.#map[page] = entry;
+    for (let i = 0, entry = first; i < entries.length; i++, entry += step) {
+      if (entries[i] !== entry) changed = true;
+      entries[i] = entry;
     }
     if (changed) this.onRemap();
   }

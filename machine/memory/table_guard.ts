@@ -64,9 +64,10 @@ export class TableGuard {
 
   #distrustRange(start: number, length: number): void {
     for (const tlb of this.#tlbs) {
-      const { sources, used } = tlb;
+      const { sources, used, rights, suspect } = tlb;
       for (let i = 0; i < used.length; i++) {
         const slot = used[i];
+        if (rights[slot] === 0 || suspect[slot]) continue;
         for (let source = 4 * slot; source < 4 * slot + 4; source++) {
           if (sources[source] >= start && sources[source] < start + length) tlb.distrust(slot);
         }
