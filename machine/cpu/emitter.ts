@@ -30,7 +30,7 @@ import { at, load64, type Place } from "./wasm/memory.ts";
 export const OUTSIDE_SEGMENT: Fault = protection("the segment does not allow this access");
 export const OUTSIDE_STACK: Fault = new Fault(STACK_FAULT, "the access lies outside SS");
 export const BAD_TARGET: Fault = protection("the branch target is not canonical, or beyond CS");
-const MISALIGNED = protection("the 16-byte operand is not aligned");
+export const MISALIGNED: Fault = protection("the 16-byte operand is not aligned");
 
 /** `reg`, `rm`, `base` and `index` are offsets in the register file: 8 times the number. */
 export type Field = "reg" | "rm" | "base" | "index" | "scale";

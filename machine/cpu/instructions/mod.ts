@@ -12,9 +12,11 @@ import { moves } from "./move.ts";
 import { multiplication } from "./multiply.ts";
 import { segmentation } from "./segment.ts";
 import { shifts } from "./shift.ts";
+import { simdDefinitions } from "./simd/mod.ts";
 import { stack } from "./stack.ts";
 import { strings } from "./string.ts";
 import { system } from "./system.ts";
+import { x87Definitions } from "./x87/mod.ts";
 
 /** What any kernel needs. */
 export function commonDefinitions(): Definition[] {
@@ -26,5 +28,5 @@ export function commonDefinitions(): Definition[] {
 
 /** The rest, which is built only when the decoder meets an opcode that it does not know yet. */
 export function rareDefinitions(): Definition[] {
-  return [decimal, lacking].flatMap((family) => family());
+  return [simdDefinitions, x87Definitions, decimal, lacking].flatMap((family) => family());
 }
