@@ -7,7 +7,7 @@ import { XMM } from "../../machine/cpu/layout.ts";
 import * as bit from "../../machine/cpu/registers.ts";
 import { Machine } from "../../machine/machine.ts";
 import { assertSame, assertSound } from "./compare.ts";
-import { enterMode, MODES, READ_ONLY_PAGE, SELECTORS } from "./modes.ts";
+import { enterMode, MODES, READ_ONLY_PAGE, SELECTORS, TABLES } from "./modes.ts";
 import { randomProgram } from "./programs.ts";
 import { Random } from "./random.ts";
 
@@ -36,6 +36,14 @@ function randomFlags(random: Random): number {
   return flags | (random.oneIn(30) ? random.pick([bit.TF, bit.NT, bit.RF]) : 0);
 }
 
+/** Bits to flip in the system's tables, by address. */
+function randomDamage(random: Random): [number, number][] {
+  return Array.from({ length: random.below(12) }, () => {
+    const [address, length] = random.pick(TABLES);
+    return [address + random.below(length), 1 << random.below(8)];
+  });
+}
+
 export function fuzzCode(seed: number): void {
   const random = new Random(seed);
   const mode = MODES[seed % MODES.length];
@@ -50,10 +58,12 @@ export function fuzzCode(seed: number): void {
     new Machine({ memory: 2 << 20, engine })
   );
   const [reference, subject] = machines;
+  // A wild case has damaged tables, and runs on through its faults.
+  const isWild = random.oneIn(4);
   let faultAt: number | undefined;
   reference.cpu.hooks.fault.push(() => faultAt ??= reference.cpu.rip - origin);
   for (const machine of machines) {
-    machine.cpu.hooks.fault.push(() => machine.stop());
+    if (!isWild) machine.cpu.hooks.fault.push(() => machine.stop());
     machine.memory.write(DATA, data);
   }
 
@@ -64,11 +74,13 @@ export function fuzzCode(seed: number): void {
     const flags = randomFlags(random);
     const divisor = random.oneIn(3) ? 2 + random.below(3) : 0;
     const end = reference.clock.instructions + (jit === "jit" ? 10 * STEPS : STEPS);
+    const damage = isWild ? randomDamage(random) : [];
     faultAt = undefined;
     for (const machine of machines) {
       const { cpu, memory, ports } = machine;
       machine.ending = null;
       enterMode(machine, mode);
+      for (const [address, flip] of damage) memory.write8(address, memory.read8(address) ^ flip);
       if (memory.peek(origin, bytes.length).some((byte, i) => byte !== bytes[i])) {
         memory.write(origin, bytes);
       }

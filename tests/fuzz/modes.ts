@@ -15,6 +15,12 @@ const [PML4, PDPT, PD, PT, PAE_PDPT, PD_32, PT_32] = [0, 1, 2, 3, 4, 5, 6].map((
 /** A page that is read-only, then one that is absent. */
 export const READ_ONLY_PAGE = 0xb000;
 
+/** The parts of the system's tables that are in use, as an address and a length each. */
+export const TABLES = [
+  ...[[GDT, 0x80], [TSS, 0x68], [TSS + 0x800, 0x68], [IDT, 0x100], [PT, 0x100], [PT_32, 0x80]],
+  ...[PML4, PDPT, PD, PAE_PDPT, PD_32].map((table) => [table, 8]),
+];
+
 export interface Mode {
   name: string;
   bits: 16 | 32 | 64;
