@@ -4,7 +4,7 @@
  * CPU, which also skips to the next timer. So each count of steps names exactly one state.
  */
 
-import { BUDGET, DEADLINE } from "./cpu/layout.ts";
+import { BUDGET, DEADLINE, SKIPPED } from "./cpu/layout.ts";
 import type { Arena } from "./memory/arena.ts";
 import type { Part } from "./part.ts";
 
@@ -29,12 +29,13 @@ export class Clock implements Part<ClockState> {
   readonly #budget: Int32Array;
   readonly #deadline: Float64Array;
   readonly #alarms: Alarm[] = [];
-  #skipped = 0;
+  readonly #skipped: Float64Array;
   #next = Infinity;
 
   constructor(arena: Arena) {
     this.#budget = arena.i32.subarray(BUDGET / 4, BUDGET / 4 + 1);
     this.#deadline = arena.f64.subarray(DEADLINE / 8, DEADLINE / 8 + 1);
+    this.#skipped = arena.f64.subarray(SKIPPED / 8, SKIPPED / 8 + 1);
   }
 
   /** The steps that are complete. */
@@ -44,7 +45,7 @@ export class Clock implements Part<ClockState> {
 
   /** Nanoseconds since power-on. */
   get now(): number {
-    return this.instructions + this.#skipped;
+    return this.instructions + this.#skipped[0];
   }
 
   /** When the next timer is due; Infinity if none is set. */
@@ -94,7 +95,7 @@ export class Clock implements Part<ClockState> {
   /** The step of a halted CPU. A timer must be set. */
   skipToNextTimer(): void {
     this.advance(1);
-    this.#skipped += Math.max(0, this.#next - this.now);
+    this.#skipped[0] += Math.max(0, this.#next - this.now);
   }
 
   fireDueTimers(): void {
@@ -114,13 +115,13 @@ export class Clock implements Part<ClockState> {
   save(): ClockState {
     const timers: Record<string, number> = {};
     for (const { name, at } of this.#alarms) if (at !== Infinity) timers[name] = at;
-    return { instructions: this.instructions, skipped: this.#skipped, timers };
+    return { instructions: this.instructions, skipped: this.#skipped[0], timers };
   }
 
   load(state: ClockState): void {
     this.#budget[0] = 0;
     this.#deadline[0] = state.instructions;
-    this.#skipped = state.skipped;
+    this.#skipped[0] = state.skipped;
     for (const alarm of this.#alarms) alarm.at = state.timers[alarm.name] ?? Infinity;
     this.#findNext();
   }

@@ -14,6 +14,7 @@ import { Fault, protection, STACK_FAULT } from "./fault.ts";
 import { FlagEmitter } from "./flag_emitter.ts";
 import type { LazyFlags } from "./flags.ts";
 import {
+  DEADLINE,
   SEGMENT_BASE,
   SEGMENT_FIRST,
   SEGMENT_LAST_READ,
@@ -24,8 +25,8 @@ import {
 import { isTransparent, type Mode } from "./mode.ts";
 import { RAX, RCX, RDX, RSP, SS } from "./registers.ts";
 import type { Code } from "./wasm/code.ts";
-import { type Expr, type I32, i32, type I64, i64, type Type } from "./wasm/expr.ts";
-import { at, load64, type Place } from "./wasm/memory.ts";
+import { type Expr, fromDouble, type I32, i32, type I64, i64, type Type } from "./wasm/expr.ts";
+import { at, load64, loadDouble, type Place } from "./wasm/memory.ts";
 
 export const OUTSIDE_SEGMENT: Fault = protection("the segment does not allow this access");
 export const OUTSIDE_STACK: Fault = new Fault(STACK_FAULT, "the access lies outside SS");
@@ -73,7 +74,7 @@ export abstract class Emitter {
   /** First runs the definition's `assist` if a condition holds. Bind no value before this. */
   abstract assistIf(condition: I32): void;
   /** The steps that the clock's budget still has, this one included. */
-  abstract budget(): I32;
+  protected abstract budget(): I32;
   protected abstract codeLimit(): I64;
   protected abstract flagsBefore(): LazyFlags;
   protected abstract readRegister(offset: I32, size: number): I64;
@@ -85,6 +86,11 @@ export abstract class Emitter {
   /** The operand size. */
   get size(): number {
     return this.instruction.size;
+  }
+
+  /** The clock's count of steps before this one. */
+  steps(): I64 {
+    return fromDouble(loadDouble(at(DEADLINE))).sub(this.budget().extend());
   }
 
   /** Computes a value once, here, for several uses. */

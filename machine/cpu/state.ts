@@ -6,6 +6,7 @@ import { CR0_CD, CR0_ET, CR0_NW, REGISTER_NAMES, SEGMENT_NAMES } from "./registe
 import { SIGNATURE } from "./system/cpuid.ts";
 import { type DebugState, POWER_ON_DEBUG } from "./system/debug_registers.ts";
 import type { Segment, TableRegister } from "./system/descriptor.ts";
+import { setTscOffset, TSC } from "./system/msr.ts";
 
 export type CpuState = {
   registers: Record<string, bigint>;
@@ -99,6 +100,7 @@ export function loadState(cpu: Cpu, state: CpuState): void {
   SEGMENT_NAMES.forEach((name, i) => cpu.setSegment(i, state.segments[name]));
   cpu.pdptes = [...state.pdptes];
   cpu.msrs = { ...state.msrs };
+  setTscOffset(cpu, state.msrs[TSC] ?? 0n);
   cpu.arena.u8.set(state.float.subarray(0, FLOAT_STATE_END - FLOAT_STATE), FLOAT_STATE);
   cpu.rip = state.rip;
   cpu.rflags = state.rflags;

@@ -163,7 +163,7 @@ export class Mmu implements Part<MmuState> {
   /** What the TLBs hold. */
   entries(): TlbEntry[] {
     return ([["code", this.#code], ["data", this.#data]] as const).flatMap(([kind, tlb]) =>
-      [...tlb.used].filter((slot) => tlb.rights[slot] !== 0).map((slot) => ({
+      [...tlb.filled].map((slot) => ({
         kind,
         linear: tlb.pages[slot] * PAGE_SIZE,
         physical: tlb.frames[slot],

@@ -24,11 +24,12 @@ function layOut(base: number, size: number) {
     sources: base + 16 * size,
     rights: base + 32 * size,
     used: base + 34 * size,
-    suspect: base + 36 * size,
-    listed: base + 37 * size,
-    usedCount: base + 38 * size,
+    suspect: base + 38 * size,
+    listed: base + 39 * size,
+    /** Two counts of 32 bits: the length of the local list, then of the global. */
+    lengths: base + 40 * size,
     /** A mark for each region, then one for all pages of 1 GiB. */
-    mayHoldLarge: base + 38 * size + 4,
+    mayHoldLarge: base + 40 * size + 8,
   };
 }
 
@@ -47,10 +48,13 @@ export class Tlb {
   /** Four for each slot: pointers to those entries, topmost first; 0 where there is none. */
   readonly sources: Uint32Array;
 
-  /** The slots that may be in use, so that a flush costs only what was filled. */
+  /**
+   * Two lists of the slots that may be in use, so that a flush costs only what it drops: the local
+   * one grows up from the middle, and the global one down. `listed` has a bit for each.
+   */
   readonly #used: Uint16Array;
   readonly #listed: Uint8Array;
-  readonly #usedCount: Int32Array;
+  readonly #lengths: Int32Array;
   readonly #mayHoldLarge: Uint8Array;
 
   /** `forget` drops whatever was derived from a slot. */
@@ -62,9 +66,9 @@ export class Tlb {
     this.rights = new Uint16Array(buffer, layout.rights, size);
     this.suspect = new Uint8Array(buffer, layout.suspect, size);
     this.sources = new Uint32Array(buffer, layout.sources, 4 * size);
-    this.#used = new Uint16Array(buffer, layout.used, size);
+    this.#used = new Uint16Array(buffer, layout.used, 2 * size);
     this.#listed = new Uint8Array(buffer, layout.listed, size);
-    this.#usedCount = new Int32Array(buffer, layout.usedCount, 1);
+    this.#lengths = new Int32Array(buffer, layout.lengths, 2);
     this.#mayHoldLarge = new Uint8Array(buffer, layout.mayHoldLarge, REGIONS + 1);
   }
 
@@ -72,9 +76,16 @@ export class Tlb {
     return page & (this.size - 1);
   }
 
-  /** The slots that may be in use. */
+  /** The slots that may be in use, some of them twice. */
   get used(): Uint16Array {
-    return this.#used.subarray(0, this.#usedCount[0]);
+    return this.#used.subarray(this.size - this.#lengths[1], this.size + this.#lengths[0]);
+  }
+
+  /** The slots that are in use, in order. */
+  get filled(): Uint16Array {
+    return this.used.toSorted().filter((slot, i, all) =>
+      this.rights[slot] !== 0 && slot !== all[i + 1]
+    );
   }
 
   fill(page: number, frame: number, rights: number): void {
@@ -84,9 +95,11 @@ export class Tlb {
     this.frames[slot] = frame;
     this.rights[slot] = rights;
     this.#mark(slot);
-    if (this.#listed[slot]) return;
-    this.#listed[slot] = 1;
-    this.#used[this.#usedCount[0]++] = slot;
+    const list = rights & GLOBAL ? 1 : 0;
+    if (this.#listed[slot] & (1 << list)) return;
+    this.#listed[slot] |= 1 << list;
+    const length = this.#lengths[list]++;
+    this.#used[this.size + (list ? ~length : length)] = slot;
   }
 
   /** Notes that a slot agrees with the entries of a walk. */
@@ -128,22 +141,18 @@ export class Tlb {
   }
 
   flush(keepGlobal: boolean): void {
-    const { used } = this;
-    let kept = 0;
-    for (let i = 0; i < used.length; i++) {
-      const slot = used[i];
-      if (keepGlobal && this.rights[slot] & GLOBAL) {
-        used[kept++] = slot;
-      } else {
-        this.drop(slot);
-        this.#listed[slot] = 0;
-      }
+    const { size, rights } = this;
+    const lengths = this.#lengths;
+    for (let i = keepGlobal ? size : size - lengths[1]; i < size + lengths[0]; i++) {
+      const slot = this.#used[i];
+      if (!(keepGlobal && rights[slot] & GLOBAL)) this.drop(slot);
+      this.#listed[slot] &= keepGlobal ? ~1 : 0;
     }
-    this.#usedCount[0] = kept;
+    lengths.fill(0, 0, keepGlobal ? 1 : 2);
   }
 
   save(): TlbState {
-    const slots = this.used.filter((slot) => this.rights[slot] !== 0).sort();
+    const slots = this.filled;
     const saved = new Float64Array(3 * slots.length);
     slots.forEach((slot, i) => {
       saved[3 * i] = this.pages[slot];

@@ -3,11 +3,11 @@
 import type { Cpu } from "../cpu.ts";
 import type { Emitter } from "../emitter.ts";
 import { invalidOpcode, protection } from "../fault.ts";
-import { CPL, DEADLINE, FLAGS_REST, INTERRUPT_LINE, SHADOW } from "../layout.ts";
+import { CPL, FLAGS_REST, INTERRUPT_LINE, SHADOW } from "../layout.ts";
 import { AC, CF, DF, ID, IF, IOPL, NT, OF, STATUS_FLAGS, TF, VM } from "../registers.ts";
 import { ioplOf, poppedFlags, requireIoplInVm86 } from "../system/privilege.ts";
 import { Stack } from "../system/stack.ts";
-import { fromDouble, i32, select, toDouble } from "../wasm/expr.ts";
+import { i32, select, toDouble } from "../wasm/expr.ts";
 import { at, load32, loadDouble } from "../wasm/memory.ts";
 import { define, type Definition, type Semantics } from "./definition.ts";
 
@@ -36,7 +36,7 @@ const clearInterrupts: Semantics = {
 const setInterrupts: Semantics = {
   emit(cx) {
     cx.fallbackIf(outsideRing0.or(interruptWaits));
-    const next = fromDouble(loadDouble(at(DEADLINE))).sub(cx.budget().sub(1).extend());
+    const next = cx.steps().add(1);
     cx.setState(at(SHADOW), select(rest.and(IF), loadDouble(at(SHADOW)), toDouble(next)));
     cx.setState(REST, rest.or(IF));
   },

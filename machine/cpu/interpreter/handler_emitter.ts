@@ -56,7 +56,7 @@ export class HandlerEmitter extends Emitter {
     this.#rarely(condition, () => this.code.call(HOST.assist, this.code.parameter));
   }
 
-  budget(): I32 {
+  protected budget(): I32 {
     return load32(at(BUDGET));
   }
 

@@ -210,11 +210,13 @@ class Refill {
       this.#address.shr(22).wrap().and(REGIONS - 1),
     );
     code.if(this.#size, () => code.store(at(TLB.mayHoldLarge, region), i32(1), 1));
-    code.if(load32(at(TLB.listed, slot), 1).isZero(), () => {
-      const count = load32(at(TLB.usedCount));
-      code.store(at(TLB.listed, slot), i32(1), 1);
-      code.store(at(TLB.used, count.shl(1)), slot, 2);
-      code.store(at(TLB.usedCount), count.add(1));
+    const list = code.temporary(load32(at(TLB.rights, slot.shl(1)), 2).and(pte.GLOBAL).ne(0));
+    const listed = load32(at(TLB.listed, slot), 1);
+    code.if(listed.and(list.add(1)).isZero(), () => {
+      const length = at(TLB.lengths, list.shl(2));
+      code.store(at(TLB.listed, slot), listed.or(list.add(1)), 1);
+      code.store(at(TLB.used, load32(length).xor(list.neg()).add(TLB.size).shl(1)), slot, 2);
+      code.store(length, load32(length).add(1));
     });
   }
 }

@@ -67,7 +67,7 @@ export class RegionEmitter extends Emitter {
     this.faultIf(condition);
   }
 
-  budget(): I32 {
+  protected budget(): I32 {
     return this.state.homes.budget.sub(this.state.steps);
   }
 

@@ -4,6 +4,7 @@ import { fromLinear, hex, isCanonical, toLinear } from "../../memory/address.ts"
 import { PHYSICAL_ADDRESS_BITS } from "../../memory/page_walk.ts";
 import type { Cpu } from "../cpu.ts";
 import { protection } from "../fault.ts";
+import { TSC_OFFSET } from "../layout.ts";
 import { FS, GS } from "../registers.ts";
 import { writeEfer } from "./control.ts";
 
@@ -90,7 +91,7 @@ export function readMsr(cpu: Cpu, index: number): bigint {
 
 export function writeMsr(cpu: Cpu, index: number, value: bigint): void {
   if (index === TSC) {
-    return void (cpu.msrs[TSC] = BigInt.asUintN(64, value - BigInt(cpu.clock.now)));
+    return setTscOffset(cpu, BigInt.asUintN(64, value - BigInt(cpu.clock.now)));
   }
   if (index === EFER) return writeEfer(cpu, value);
   const plain = PLAIN.get(index);
@@ -101,6 +102,11 @@ export function writeMsr(cpu: Cpu, index: number, value: bigint): void {
     const segment = index === FS_BASE ? FS : GS;
     cpu.setSegment(segment, { ...cpu.segments[segment], base: toLinear(value) });
   } else if (plain) cpu.msrs[index] = value;
+}
+
+/** Generated code reads its own copy. */
+export function setTscOffset(cpu: Cpu, offset: bigint): void {
+  cpu.arena.u64[TSC_OFFSET >> 3] = cpu.msrs[TSC] = offset;
 }
 
 export function swapGs(cpu: Cpu): void {
