@@ -1,6 +1,6 @@
 /** Puts a fatal exception to the rules, in order, and looks behind it for an earlier one. */
 
-import { PAGE_FAULT } from "../../cpu/fault.ts";
+import { DOUBLE_FAULT, PAGE_FAULT } from "../../cpu/fault.ts";
 import {
   type Crash,
   crashAt,
@@ -26,7 +26,7 @@ import { stackOverflow } from "./rules/stack_overflow.ts";
 import { staleSelector } from "./rules/stale_selector.ts";
 import { tableUnmapped } from "./rules/table_unmapped.ts";
 import { unsupportedInstruction } from "./rules/unsupported.ts";
-import type { Handler } from "./watch/handlers.ts";
+import { type Handler, isWithin, stackPointer } from "./watch/handlers.ts";
 
 /** First what explains the exception itself, then what explains why it could not be delivered. */
 const RULES: Rule<Crash>[] = [
@@ -63,16 +63,24 @@ export function* behindHandlers(
 ): Work<Verdict | undefined> {
   for (const [i, handler] of handlers.entries()) {
     if (!inquiry.remembers(handler.count)) continue;
-    const returned = yield* plainReturn(inquiry, handler, now);
+    const intact = yield* isIntact(inquiry, handler, now);
+    const rsp = stackPointer(inquiry.machine.cpu);
+    const isRunning = intact && isWithin(handler, rsp) && rsp <= handler.rsp;
+    const returned = isRunning ? undefined : yield* plainReturn(inquiry, handler, now);
     if (returned) return { ...returned, at: returned.at! };
-    if (handler.event.kind !== "exception" || !(yield* isIntact(inquiry, handler, now))) continue;
+    if (!intact || !isUnexplainedFault(handler)) continue;
     const verdict = yield* judge(inquiry, handler.count, handlers[i - 1], "known");
     if (verdict) return verdict;
   }
   return undefined;
 }
 
-/** Whether a handler's frame is still on its stack at a count. */
+/** A double fault is explained as soon as it is delivered. */
+export function isUnexplainedFault({ event }: Handler): boolean {
+  return event.kind === "exception" && event.vector !== DOUBLE_FAULT;
+}
+
+/** Whether a handler's frame is still on its stack at a count. It leaves the machine there. */
 export function* isIntact(
   inquiry: Inquiry,
   { count, rsp, event }: Handler,

@@ -155,7 +155,7 @@ export class Diagnosis {
     handlers.enter(handler);
     this.#redZone.enter(handler);
     if (isException && handlers.refaults === ENDLESS) {
-      this.#fault("endless", handler.count, from.rip);
+      this.#fault("endless", handlers.firstFault!.count, from.rip);
     }
   }
 

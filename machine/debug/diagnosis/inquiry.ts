@@ -5,6 +5,7 @@ import type { Machine } from "../../machine.ts";
 import { type Linear, PAGE_SIZE } from "../../memory/address.ts";
 import { WRITE } from "../../memory/watchpoints.ts";
 import { type StackFrame, type Symbols, targetOf } from "../symbols/mod.ts";
+import { deepBacktrace } from "./evidence/recursion.ts";
 import type { Kind, Past, Work } from "./finding.ts";
 import { nextInstruction, observe } from "./watch/tracer.ts";
 
@@ -79,7 +80,7 @@ export class Inquiry {
     const target = targetOf(this.machine);
     this.symbols.relocate(this.machine);
     if (this.machine.cpu.halted) target.pc--;
-    return this.symbols.backtrace(target, limit);
+    return deepBacktrace(this.symbols, target, limit);
   }
 
   /** The physical memory behind some linear addresses, as far as they are mapped. */

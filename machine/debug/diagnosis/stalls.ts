@@ -1,7 +1,6 @@
 /** Works out why a guest goes no further: a fatal exception, a lock, an interrupt that can't come. */
 
-import { DOUBLE_FAULT } from "../../cpu/fault.ts";
-import { behindHandlers, isIntact, judge, type Verdict } from "./crashes.ts";
+import { behindHandlers, isIntact, isUnexplainedFault, judge, type Verdict } from "./crashes.ts";
 import { spinAt } from "./evidence/spin.ts";
 import type { Work } from "./finding.ts";
 import type { Incident, StallIncident } from "./incident.ts";
@@ -36,7 +35,7 @@ export function* explainStall(
   if (waiting) return [waiting];
 
   const innermost = settled.findLastIndex((handler) =>
-    handler.event.kind === "exception" && isWithin(handler, rsp) && inquiry.remembers(handler.count)
+    isUnexplainedFault(handler) && isWithin(handler, rsp) && inquiry.remembers(handler.count)
   );
   const handler = settled[innermost];
   const isFatal = !known && fate !== "exit" && handler &&
@@ -47,10 +46,8 @@ export function* explainStall(
   if (crash?.exceptions) {
     crash.consequence = joinClauses(crash.consequence, "its handler never returned");
   }
-  // A guest's own double-fault handler has dealt with its exception, and then chose to stop.
-  const choseToStop = !known || handler?.event.vector === DOUBLE_FAULT;
   yield* inquiry.goTo(count);
-  return [...crash ? [crash] : [], ...fate === "hang" && choseToStop ? [halted(inquiry)] : []];
+  return [...crash ? [crash] : [], ...fate === "hang" && !known ? [halted(inquiry)] : []];
 }
 
 export function joinClauses(...clauses: (string | undefined)[]): string {

@@ -66,7 +66,11 @@ export class Program {
     if (scopes.length === 0) return [{ function: symbol(), ...source, inlined: false }];
     return scopes.reverse().map((scope) => {
       const inlined = scope.tag === TAG.inlined_subroutine;
-      const name = this.sections.attempt(() => functionName(scope)) ?? (inlined ? null : symbol());
+      const described = this.sections.attempt(() => functionName(scope)) ?? null;
+      // A function that is exported unmangled goes by that name, without its module.
+      const name = !inlined && (!described || described.endsWith(`::${symbol()}`))
+        ? symbol()
+        : described;
       const place = { function: name, ...source, inlined };
       const files = this.info.lineTableOf(scope.unit)?.files;
       source = {

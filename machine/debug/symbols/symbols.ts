@@ -133,8 +133,18 @@ export class Symbols {
       const { pc: address, registers, stoppedBy }: Activation = next;
       const site = siteOf(next);
       const { cfa, caller } = unwinder.unwind(next);
-      placesAt(site).forEach((place, inlineDepth) => {
-        const frame: StackFrame = { address, ...place, site, registers, cfa, inlineDepth };
+      placesAt(site).forEach(({ function: name, file, line, inlined }, inlineDepth) => {
+        const frame: StackFrame = {
+          address,
+          function: name,
+          file,
+          line,
+          inlined,
+          site,
+          registers,
+          cfa,
+          inlineDepth,
+        };
         if (inlineDepth === 0 && (stoppedBy === "interrupt" || stoppedBy === "trap")) {
           frame.interrupted = true;
         }

@@ -19,17 +19,13 @@ export function targetOf({ cpu, memory }: Machine): Target {
     }
     return pages.get(start);
   };
-  const read = (address: bigint, length: number) => {
-    const bytes = new Uint8Array(length);
-    for (let done = 0; done < length;) {
-      const offset = Number((address + BigInt(done)) & 0xfffn);
-      const piece = pageAt(toLinear(address + BigInt(done - offset)))
-        ?.subarray(offset, offset + length - done);
-      if (!piece) return null;
-      bytes.set(piece, done);
-      done += piece.length;
-    }
-    return bytes;
+  const read = (address: bigint, length: number): Uint8Array | null => {
+    const linear = toLinear(address);
+    const offset = linear & 0xfff;
+    const first = pageAt(linear - offset)?.slice(offset, offset + length) ?? null;
+    if (!first || first.length === length) return first;
+    const rest = read(address + BigInt(first.length), length - first.length);
+    return rest && Uint8Array.of(...first, ...rest);
   };
   return { bits, pc: fromLinear(cpu.linearRip), registers, read };
 }

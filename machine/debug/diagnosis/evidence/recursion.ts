@@ -1,11 +1,55 @@
-/** Folds the repeats of a backtrace, so that a recursion takes a few lines. */
+/** Finds the repeats of a backtrace, so that a recursion takes little time and a few lines. */
 
-import type { Frame } from "../../symbols/types.ts";
+import { RBP, RSP } from "../../../cpu/registers.ts";
+import type { Frame, StackFrame, Symbols, Target } from "../../symbols/mod.ts";
+import { readWord } from "../../symbols/target.ts";
 
 const LONGEST_CYCLE = 32;
 const FEWEST_TIMES = 4;
 /** A recursion this deep in a kernel is taken to have run away. */
 const RUNAWAY = 24;
+
+/** So many frames are unwound before looking for a cycle to skip along. */
+const SAMPLE = 512;
+
+/**
+ * A backtrace that may be very deep. Along a steady recursion it only checks return addresses, and
+ * lists the same frames again, which is a hundred times quicker than unwinding each.
+ */
+export function deepBacktrace(symbols: Symbols, target: Target, limit: number): StackFrame[] {
+  const frames = symbols.backtrace(target, Math.min(limit, SAMPLE));
+  if (frames.length < SAMPLE) return frames;
+  const start = frames.findIndex((frame, i) => i >= SAMPLE / 2 && frame.inlineDepth === 0);
+  const cycle = frames.slice(start, start + (cycleAt(frames, start)?.frames ?? 0));
+  const stride = (frames[start + cycle.length].cfa ?? 0n) - (frames[start].cfa ?? 0n);
+  if (stride <= 0n || cycle.some(({ interrupted, cfa }) => interrupted || !cfa)) {
+    return symbols.backtrace(target, limit);
+  }
+  const word = target.bits / 8;
+  const returnAt = ({ cfa }: StackFrame, shift: bigint) =>
+    readWord(target, cfa! + shift - BigInt(word), word);
+  const returns = cycle.map((frame) => returnAt(frame, 0n));
+  const known = frames.slice(0, start);
+  let shift = 0n;
+  while (
+    known.length < limit &&
+    cycle.every((frame, i) => returnAt(frame, shift + stride) === returns[i])
+  ) {
+    known.push(...cycle);
+    shift += stride;
+  }
+  const [{ site, address, registers, cfa }] = cycle;
+  const shifted = registers.map((value, i) => {
+    const isFramePointer = i === RBP && value !== undefined && value >= registers[RSP]! &&
+      value <= cfa!;
+    return i === RSP || isFramePointer ? value! + shift : value;
+  });
+  const rest = symbols.backtrace(
+    { ...target, pc: site, registers: shifted },
+    limit - known.length + 1,
+  );
+  return known.concat(rest.map((frame) => frame.address === site ? { ...frame, address } : frame));
+}
 
 function isSame(a: Frame, b: Frame | undefined): boolean {
   return a.address === b?.address && a.function === b.function && a.line === b.line;

@@ -3,6 +3,7 @@
 import { IF } from "../../../cpu/registers.ts";
 import { fromLinear, hex } from "../../../memory/address.ts";
 import { integerOf } from "../../symbols/dwarf/reader.ts";
+import { withoutGenerics } from "../../symbols/names.ts";
 import { eventName } from "../evidence/crash.ts";
 import { type Awaited, isAtomic, type Spin } from "../evidence/spin.ts";
 import type { Work } from "../finding.ts";
@@ -78,7 +79,9 @@ export function deadlock(
 
   const address = fromLinear(awaited.linear);
   const symbol = inquiry.symbols.symbolAt(address);
-  const place = symbol?.kind === "object" ? `${hex(address)} (${symbol.name})` : hex(address);
+  const place = symbol?.kind === "object"
+    ? `${hex(address)} (${withoutGenerics(symbol.name)})`
+    : hex(address);
   const at = { count: awaited.count, text: `spins on ${place}` };
   const interrupter = stall.handlers.findLast((handler) =>
     handler.count > (changed ?? -1) && isWithin(handler, stackPointer(cpu))

@@ -36,11 +36,12 @@ export class Handlers {
   open: Handler[] = [];
   /** How often running the same instruction has raised an exception as soon as it was resumed. */
   refaults = 0;
-  #faultedRip = NaN;
+  /** The first exception of that run. */
+  firstFault: Handler | undefined;
   #returnedAt = -1;
 
   enter(handler: Handler): void {
-    const { open } = this;
+    const { open, firstFault } = this;
     // A frame that the new one lies over was abandoned, as when a handler kills its task.
     for (let top; (top = open.at(-1)) && handler.rsp >= top.rsp; open.pop()) {
       if (handler.rsp - top.rsp > STACK_SPAN) break;
@@ -48,9 +49,11 @@ export class Handlers {
     if (open.length === DEEPEST) open.pop();
     open.push(handler);
     if (handler.event.kind !== "exception") return;
-    const isAgain = handler.count === this.#returnedAt + 1 && handler.from.rip === this.#faultedRip;
+    const isAgain = handler.count === this.#returnedAt + 1 &&
+      handler.from.rip === firstFault?.from.rip &&
+      handler.event.errorCode === firstFault.event.errorCode;
     this.refaults = isAgain ? this.refaults + 1 : 0;
-    this.#faultedRip = handler.from.rip;
+    if (!isAgain) this.firstFault = handler;
   }
 
   /** An `iret` ran in the step after `count`. */

@@ -1,13 +1,15 @@
 /**
  * Catches the read of a value that an interrupt overwrote below RSP. A watch makes the stack slow,
- * so one is set only if the interrupted code shows signs of keeping something there.
+ * so one is set only if the interrupted code is about to address memory there.
  */
 
-import { RBP, RSP } from "../../../cpu/registers.ts";
+import { NO_REGISTER } from "../../../cpu/layout.ts";
+import { RSP } from "../../../cpu/registers.ts";
 import type { Machine } from "../../../machine.ts";
 import type { Linear } from "../../../memory/address.ts";
 import { READ, type WatchHit, WRITE } from "../../../memory/watchpoints.ts";
 import { targetOf } from "../../symbols/target.ts";
+import type { Target } from "../../symbols/types.ts";
 import { branchTarget, instructionAt, registerOperand } from "../../symbols/unwind/code.ts";
 import type { RedZoneIncident } from "../incident.ts";
 import { type Handler, stackPointer } from "./handlers.ts";
@@ -18,7 +20,14 @@ const INSTRUCTIONS_SCANNED = 48;
 const MOST_PLACES = 1 << 14;
 /** A watch ends after so many accesses or steps. */
 const PATIENCE = { hits: 50_000, steps: 50_000_000 };
+const REPLACES = /^(mov|lea|xor)/;
 const MOVES_STACK = /^(call|ret|iret|sysret|push|pop$|popf|leave|enter)/;
+
+/** The address of a memory operand, but for any index. */
+interface Operand {
+  base: number;
+  displacement: number;
+}
 
 interface Zone {
   rsp: Linear;
@@ -33,9 +42,9 @@ interface Zone {
 export class RedZoneWatch {
   readonly #machine: Machine;
   readonly #report: (incident: RedZoneIncident) => void;
-  /** By RIP: whether the code that follows addresses memory below RSP. */
-  readonly #suspects = new Map<number, boolean>();
-  #innocent = NaN;
+  readonly #operandsAt = new Map<number, Operand[]>();
+  #lastRip = NaN;
+  #lastOperands: Operand[] = [];
   #zone: Zone | undefined;
 
   constructor(machine: Machine, report: (incident: RedZoneIncident) => void) {
@@ -44,11 +53,10 @@ export class RedZoneWatch {
   }
 
   /** A handler has been entered. */
-  enter({ count, event, from, rsp }: Handler): void {
-    if (from.rip === this.#innocent && event.kind === "exception") return;
+  enter({ count, from, rsp }: Handler): void {
     const sameStack = rsp < from.rsp && rsp >= from.rsp - 64;
     if (!sameStack || this.#machine.cpu.mode.bits !== 64) return;
-    if (!this.#isSuspect(from.rip, from.rsp) && !this.#registerPointsBelow(from.rsp)) return;
+    if (!this.#usesRedZone(from.rip, from.rsp)) return;
     const zone = this.#zone?.rsp === from.rsp ? this.#zone : this.#open(from.rsp);
     Object.assign(zone, { interrupted: count, inHandler: true });
     const bottom = from.rsp - RED_ZONE;
@@ -96,42 +104,40 @@ export class RedZoneWatch {
     } else if (access & WRITE) bytes.fill(inHandler ? zone.interrupted : 0);
   }
 
-  /** An array in the red zone is reached through a pointer in some other register. */
-  #registerPointsBelow(rsp: Linear): boolean {
+  /** Whether, with the registers as they are, the code at RIP is about to address the red zone. */
+  #usesRedZone(rip: number, rsp: Linear): boolean {
+    if (rip !== this.#lastRip) {
+      if (this.#operandsAt.size > MOST_PLACES) this.#operandsAt.clear();
+      this.#lastOperands = this.#operandsAt.get(rip) ?? operandsAhead(targetOf(this.#machine), rip);
+      this.#operandsAt.set(this.#lastRip = rip, this.#lastOperands);
+    }
     const { arena } = this.#machine.cpu;
-    for (let register = 0; register < 16; register++) {
-      const below = rsp - arena.getSigned(8 * register);
+    for (const { base, displacement } of this.#lastOperands) {
+      const below = rsp - (base === RSP ? rsp : arena.getSigned(8 * base)) - displacement;
       if (below > 0 && below <= RED_ZONE) return true;
     }
     return false;
   }
+}
 
-  #isSuspect(rip: number, rsp: Linear): boolean {
-    let suspect = this.#suspects.get(rip);
-    if (suspect === undefined) {
-      if (this.#suspects.size > MOST_PLACES) this.#suspects.clear();
-      this.#suspects.set(rip, suspect = this.#addressesBelow(rip, rsp));
+/** Follows the code for as long as RSP stays put, which in a user of the red zone is to its end. */
+function operandsAhead(target: Target, rip: number): Operand[] {
+  const operands: Operand[] = [];
+  /** For each address, a bit for each register that has been overwritten on the way there. */
+  const reached = new Map([[rip, 0]]);
+  for (const [address, lost] of reached) {
+    const instruction = reached.size <= INSTRUCTIONS_SCANNED && instructionAt(target, address, 64);
+    if (!instruction) continue;
+    const { memory, base, next, definition: { mnemonic } } = instruction;
+    const result = registerOperand(instruction, 0);
+    if (MOVES_STACK.test(mnemonic) || result === RSP) continue;
+    const displacement = Number(instruction.displacement);
+    const isKnown = memory && base !== NO_REGISTER && !(lost >> base & 1) && mnemonic !== "nop";
+    if (isKnown && (base !== RSP || displacement < 0)) operands.push({ base, displacement });
+    const after = result !== undefined && REPLACES.test(mnemonic) ? lost | 1 << result : lost;
+    for (const each of [mnemonic === "jmp" ? undefined : next, branchTarget(instruction)]) {
+      if (each !== undefined && !reached.has(each)) reached.set(each, after);
     }
-    if (!suspect) this.#innocent = rip;
-    return suspect;
   }
-
-  /** Follows the code for as long as RSP stays put, which in a red-zone user is to its end. */
-  #addressesBelow(rip: number, rsp: Linear): boolean {
-    const target = targetOf(this.#machine);
-    const frameHeight = this.#machine.cpu.arena.getSigned(8 * RBP) - rsp;
-    const reached = new Set([rip]);
-    for (const address of reached) {
-      const instruction = reached.size <= INSTRUCTIONS_SCANNED &&
-        instructionAt(target, address, 64);
-      if (!instruction) continue;
-      const { memory, base, displacement, next, definition: { mnemonic } } = instruction;
-      const height = Number(displacement) + (base === RSP ? 0 : base === RBP ? frameHeight : NaN);
-      if (MOVES_STACK.test(mnemonic) || registerOperand(instruction, 0) === RSP) continue;
-      if (memory && height < 0 && height >= -RED_ZONE) return true;
-      if (mnemonic !== "jmp") reached.add(next);
-      reached.add(branchTarget(instruction) ?? address);
-    }
-    return false;
-  }
+  return operands;
 }

@@ -141,8 +141,12 @@ export class DebugInfo implements UnitHost {
 
 function index({ globals, inlined }: NameIndex, die: Die): void {
   if (die.tag === TAG.inlined_subroutine) {
-    const entry = die.address(AT.entry_pc) ?? rangesOf(die)[0]?.start;
-    const name = die.unit.host.sections.loadedAt(entry) && functionName(die);
+    // GCC's entry may be an instruction that it has given to the caller.
+    const ranges = rangesOf(die);
+    const stated = die.address(AT.entry_pc) ?? -Infinity;
+    const first = ranges.find(({ end }) => end > stated);
+    const entry = first ? Math.max(stated, first.start) : ranges[0]?.start;
+    const name = ranges.length > 0 && functionName(die);
     if (name && !inlined.get(name)?.push(entry)) inlined.set(name, [entry]);
   } else if (die.tag === TAG.variable && die.has(AT.location)) {
     const isGlobal = die.parent?.tag === TAG.namespace || !die.parent?.parent;

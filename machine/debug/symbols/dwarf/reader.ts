@@ -4,6 +4,8 @@ import { InputError } from "../../../errors.ts";
 import { viewOf } from "../../../firmware/bytes.ts";
 
 const UTF8 = new TextDecoder();
+const WORD = new BigUint64Array(1);
+const WORD_BYTES = new Uint8Array(WORD.buffer);
 
 export class Reader {
   readonly #view: DataView;
@@ -108,7 +110,8 @@ export class Reader {
 
 /** The unsigned little-endian number in some bytes. */
 export function integerOf(bytes: Uint8Array): bigint {
-  if (bytes.length === 8) return viewOf(bytes).getBigUint64(0, true);
+  // A view of a small array would move it off the heap, which costs more than the copy.
+  if (bytes.length === 8) return WORD_BYTES.set(bytes), WORD[0];
   return bytes.reduceRight((value, byte) => value << 8n | BigInt(byte), 0n);
 }
 

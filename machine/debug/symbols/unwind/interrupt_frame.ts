@@ -23,11 +23,12 @@ export function interruptFrameAt(
   slot: bigint,
   word: number,
 ): InterruptFrame | undefined {
-  const [rip, pushedCs, rflags, rsp, ss] = [0, 1, 2, 3, 4]
-    .map((i) => readWord(target, slot + BigInt(i * word), word));
-  if (rip === undefined || pushedCs === undefined || rflags === undefined) return undefined;
+  const field = (index: number) => readWord(target, slot + BigInt(index * word), word);
+  const pushedCs = field(1) ?? 0n;
   const rpl = pushedCs & 3n;
   if (pushedCs < 8n || pushedCs > HIGHEST_SELECTOR || rpl === 1n || rpl === 2n) return undefined;
+  const [rip, rflags, rsp, ss] = [0, 2, 3, 4].map(field);
+  if (rip === undefined || rflags === undefined) return undefined;
   if ((rflags & ~BigInt(DEFINED_FLAGS)) !== 2n) return undefined;
   const frame = { rip, cs: Number(pushedCs), rflags: Number(rflags) };
   if (word === 4 && rpl === 0n) return { ...frame, rsp: slot + 12n };

@@ -1,0 +1,35 @@
+/** What diagnosis costs: each workload in one process, with it and without it. */
+
+import assert from "node:assert/strict";
+import { diagnose, kernelAt } from "../diagnosis_support.ts";
+import { buildGuest } from "../support/guests.ts";
+import { geometricMean, median, printRow, RUNS } from "./measure.ts";
+import { HEADLINE } from "./workloads.ts";
+
+async function seconds(name: string, diagnosis: boolean): Promise<number> {
+  const boot = kernelAt(buildGuest(`bench/${name}`).elf);
+  const stopwatch = () => performance.now();
+  const start = stopwatch();
+  const { status, findings } = await diagnose(boot, { diagnosis, stopwatch, timeout: Infinity });
+  assert.deepEqual([status, findings], [33, []], name);
+  return (stopwatch() - start) / 1000;
+}
+
+export async function run(): Promise<void> {
+  printRow("seconds", "with", "without", "ratio");
+  const ratios = [];
+  for (const name of HEADLINE) {
+    await seconds(name, true);
+    const pairs: number[][] = [];
+    for (let i = 0; i < RUNS; i++) {
+      pairs.push([await seconds(name, true), await seconds(name, false)]);
+    }
+    ratios.push(median(pairs.map(([on, off]) => on / off)));
+    printRow(
+      name,
+      ...[0, 1].map((side) => median(pairs.map((pair) => pair[side]))),
+      ratios.at(-1)!,
+    );
+  }
+  printRow("geometric mean", "", "", geometricMean(ratios).toFixed(3));
+}
