@@ -67,12 +67,21 @@ export abstract class Emitter {
 
   abstract field(name: Field): I32;
   abstract wideField(name: WideField): I64;
-  /** Raises a fault, which must be a constant of its module, if a condition holds. */
+  /**
+   * Raises a fault, which must be a constant of its module, if a condition holds. Never call this
+   * inside `code.if`: the JIT writes its cached registers back here, and then takes them as clean.
+   */
   abstract faultIf(condition: I32, fault: Fault): void;
   /** Leaves the whole instruction to its definition's `execute` if a condition holds. */
   abstract fallbackIf(condition: I32): void;
   /** First runs the definition's `assist` if a condition holds. Bind no value before this. */
   abstract assistIf(condition: I32): void;
+
+  /** Raises the first fault whose condition holds. `any` is a quicker test for all of them. */
+  faultIfAny(any: I32, faults: readonly (readonly [I32, Fault])[]): void {
+    this.code.if(any, () => faults.forEach((each) => this.faultIf(...each)), "unlikely");
+  }
+
   /** The steps that the clock's budget still has, this one included. */
   protected abstract budget(): I32;
   protected abstract codeLimit(): I64;

@@ -124,6 +124,11 @@ for (const engine of ENGINES) {
     assert.equal(rig.finish().cpu.getLow(RAX), 5000);
   });
 
+  Deno.test(`a register written before a vector instruction keeps its value (${engine})`, () => {
+    // mov eax, 7; emms; hlt
+    assert.equal(new Rig("b8 07000000  0f77  f4", engine).finish().cpu.getLow(RAX), 7);
+  });
+
   Deno.test(`a watchpoint sees each store of a hot loop, at its count (${engine})`, () => {
     const rig = new Rig("b9 00100000  88 89 ffff0300  e2 f8  f4", engine);
     const counts: number[] = [];

@@ -59,6 +59,10 @@ export class RegionEmitter extends Emitter {
     sideExit(this.state, this.exit, this.record, condition);
   }
 
+  override faultIfAny(any: I32): void {
+    this.faultIf(any);
+  }
+
   fallbackIf(condition: I32): void {
     this.faultIf(condition);
   }

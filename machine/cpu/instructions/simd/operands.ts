@@ -44,11 +44,11 @@ function fieldOf(instruction: Instruction, index: number): "reg" | "rm" {
 export function requireVectors(cx: Emitter, sse: boolean): void {
   const cr0 = load32(at(CR0));
   const disabled = sse ? load32(at(CR4)).not().and(CR4_OSFXSR) : i32(0);
-  cx.code.if(cr0.and(CR0_EM | CR0_TS).or(disabled), () => {
-    cx.faultIf(cr0.and(CR0_EM), EMULATED);
-    cx.faultIf(disabled, SSE_DISABLED);
-    cx.faultIf(cr0.and(CR0_TS), TASK_SWITCHED);
-  }, "unlikely");
+  cx.faultIfAny(cr0.and(CR0_EM | CR0_TS).or(disabled), [
+    [cr0.and(CR0_EM), EMULATED],
+    [disabled, SSE_DISABLED],
+    [cr0.and(CR0_TS), TASK_SWITCHED],
+  ]);
 }
 
 /** MMX lives in the x87's registers: any use of it resets TOP and rewrites the tags. */
