@@ -35,6 +35,10 @@ export interface DebuggerOptions extends Partial<Policy> {
   symbols?: () => SymbolFile[];
   /** Files that lie beside the boot images, and may be fuller ELFs of the kernels in them. */
   beside?: () => SymbolFile[];
+  /** Whether to look for symbols in the boot media too. True by default. */
+  symbolsInMedia?: boolean;
+  /** What the guest has sent before history starts, as when a snapshot is opened. */
+  earlierOutput?: readonly [Channel, Uint8Array][];
   /** True by default. */
   diagnosis?: boolean;
   /** In bytes; 512 MiB by default. */
@@ -50,12 +54,14 @@ export interface DebuggerOptions extends Partial<Policy> {
 export interface DebuggerHooks {
   output: ((channel: Channel, byte: number) => void)[];
   finding: ((finding: Finding) => void)[];
+  /** An operation that moves the machine has ended. */
+  stopped: ((stop: Stop) => void)[];
   /** The symbols have moved, because the load offset of a relocated kernel has been found. */
   relocated: (() => void)[];
 }
 
 export class Debugger {
-  readonly hooks: DebuggerHooks = { output: [], finding: [], relocated: [] };
+  readonly hooks: DebuggerHooks = { output: [], finding: [], stopped: [], relocated: [] };
   readonly output: Output;
   readonly events: EventLog;
   readonly marks: Marks;
@@ -77,7 +83,7 @@ export class Debugger {
     const { reboot = true, stopOnTripleFault = true, stopOnHang = false } = options;
     const stopwatch = options.stopwatch ?? (() => machine.clock.instructions / 1e6);
     this.#options = options;
-    this.output = new Output();
+    this.output = new Output(options.earlierOutput);
     this.events = new EventLog(machine.cpu);
     this.marks = new Marks(machine, () => this.history.replaying);
     const companions = [this.output, this.events, this.marks];
@@ -202,10 +208,10 @@ export class Debugger {
   /** The ELF files that symbols come from. */
   async symbolFiles(): Promise<SymbolFile[]> {
     const { findSymbolFiles } = await import("./symbols/mod.ts");
-    const { symbols, beside } = this.#options;
+    const { symbols, beside, symbolsInMedia = true } = this.#options;
     return this.#symbolFiles ??= [
       ...symbols?.() ?? [],
-      ...findSymbolFiles(this.machine.config.boot ?? {}, beside?.() ?? []),
+      ...symbolsInMedia ? findSymbolFiles(this.machine.config.boot ?? {}, beside?.() ?? []) : [],
     ];
   }
 
@@ -234,7 +240,9 @@ export class Debugger {
       const cause = yield* this.#drive(await plan(), pausable);
       yield* this.#explain();
       this.relocate();
-      return this.stopHere(cause ?? { reason: "pause" });
+      const stop = this.stopHere(cause ?? { reason: "pause" });
+      for (const hook of [...this.hooks.stopped]) hook(stop);
+      return stop;
     } finally {
       this.#finish();
     }
@@ -315,7 +323,7 @@ export class Debugger {
     }
     yield* driver.travel(Math.max(history.start, Math.min(instructions, history.end)));
     if (instructions < history.start) return { reason: "history-start" };
-    const cause = yield* driver.rush(instructions);
+    const cause = yield* driver.rush(instructions, false);
     return history.position === instructions || !cause ? { reason: "seek" } : cause;
   }
 

@@ -32,7 +32,7 @@ function causeOf(ending: Ending): StopCause {
 export class Driver {
   readonly wires: Tripwires;
   /** Called whenever the machine pauses, when traps may be added and removed. */
-  readonly betweenRuns: Set<() => void> = new Set();
+  readonly betweenRuns: (() => void)[] = [];
   /** A halted CPU waits only for timers that are due by this guest time. */
   untilTime = Infinity;
 
@@ -54,6 +54,11 @@ export class Driver {
     this.#stopwatch = stopwatch;
   }
 
+  /** Whether diagnosis has proved that the guest can never go on from here. */
+  get stuck(): boolean {
+    return this.history.position === this.history.end && this.#diagnosis?.stuck === true;
+  }
+
   /** Runs on to a count. Gives null if it gets there, and else what stopped it. */
   *advance(until: number, paced = true): Work<StopCause | null> {
     const { machine, history, wires } = this;
@@ -63,7 +68,7 @@ export class Driver {
       const trip = wires.take();
       if (machine.ending && this.#stopsAt(machine.ending)) return causeOf(machine.ending);
       if (trip) return trip.cause;
-      const stuck = this.#policy.stopOnHang && !history.replaying && this.#diagnosis?.stuck;
+      const stuck = this.#policy.stopOnHang && this.stuck;
       if (stuck || (result === "idle" && !paced)) return { reason: "hang" };
       if (result === "idle") yield "idle";
       else if (this.#diagnosis?.pending || this.#turnIsOver()) yield this.#progress();
@@ -71,14 +76,14 @@ export class Driver {
     return null;
   }
 
-  /** Runs on to a count as fast as it can, and readies history for steps back from there. */
-  *rush(until: number): Work<StopCause | null> {
+  /** Runs on to a count, and readies history for steps back from there. */
+  *rush(until: number, paced: boolean): Work<StopCause | null> {
     for (const count of this.#waypoints(until)) {
-      const cause = yield* this.advance(count, false);
+      const cause = yield* this.advance(count, paced);
       if (cause) return cause;
       this.history.checkpoint();
     }
-    return yield* this.advance(until, false);
+    return yield* this.advance(until, paced);
   }
 
   /**
@@ -102,6 +107,7 @@ export class Driver {
       this.history.checkpoint();
     }
     yield* this.wires.heeding(null, this.replay(to));
+    if (this.#turnIsOver()) yield "travelling";
   }
 
   /** Runs on to a count within history, through every stop. */
@@ -126,8 +132,7 @@ export class Driver {
     try {
       for (let from; !trip && (from = history.checkpointBefore(clear)) !== null; clear = from) {
         if (!mayTrip(from, clear)) continue;
-        this.#leaveFrontier();
-        history.approach(from);
+        this.rewind(from);
         yield* wires.heeding("backward", this.replay(clear));
         trip = wires.take();
         if (trip) break;
@@ -139,6 +144,12 @@ export class Driver {
       wires.take();
       if (!finished) history.approach(clear);
     }
+  }
+
+  /** Restores the checkpoint at a count, so that a replay from there does all that was done. */
+  rewind(checkpoint: number): void {
+    this.#leaveFrontier();
+    this.history.restore(checkpoint);
   }
 
   /** Makes it cheap to come back to the present step. */

@@ -99,6 +99,11 @@ export class EventLog implements Companion {
     return latest;
   }
 
+  /** The count just before the newest event; NaN if there is none. */
+  get newestAt(): number {
+    return this.#total === 0 ? NaN : this.#ring[this.#entry(0) + AT];
+  }
+
   /** The log is whole from this count on. */
   get since(): number {
     return this.#total <= ENTRIES ? 0 : this.#ring[this.#entry(ENTRIES - 1) + AT];

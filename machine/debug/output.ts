@@ -88,6 +88,13 @@ export class OutputLog {
 export class Output implements Companion {
   readonly logs: Map<Channel, OutputLog> = new Map();
 
+  constructor(earlier: readonly [Channel, Uint8Array][] = []) {
+    for (const [channel, bytes] of earlier) {
+      const log = this.of(channel);
+      for (const byte of bytes) log.add(byte, false);
+    }
+  }
+
   of(channel: Channel): OutputLog {
     let log = this.logs.get(channel);
     if (!log) this.logs.set(channel, log = new OutputLog());

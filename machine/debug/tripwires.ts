@@ -36,11 +36,14 @@ export class Tripwires {
     this.#history = history;
   }
 
-  /** For a trap: the machine is about to run an instruction. True if it must stop there. */
-  before(check: Check): boolean {
+  /**
+   * For a trap: the machine is about to run an instruction. True if it must stop there. Only
+   * a trap that is `fresh` may stop it at the count that it went on from.
+   */
+  before(check: Check, fresh = false): boolean {
     const now = this.#history.position;
     const forward = this.direction === "forward";
-    if (!this.direction || (forward && now === this.resumedAt)) return false;
+    if (!this.direction || (forward && now === this.resumedAt && !fresh)) return false;
     return this.#note(now, check()) && forward;
   }
 

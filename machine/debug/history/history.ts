@@ -141,7 +141,12 @@ export class History {
     }
     this.replaying = false;
     this.journal.add({ instructions: position, change });
-    this.#applyDue();
+    try {
+      this.#applyDue();
+    } catch (error) {
+      this.journal.dropFrom(--this.#applied);
+      throw error;
+    }
     if (this.bytes > this.budget) this.#addCheckpoint();
   }
 
@@ -160,9 +165,14 @@ export class History {
   /** Puts the machine as near before a count as it can get without running. */
   approach(instructions: number): void {
     const { checkpoints } = this;
-    const index = Math.max(0, checkpoints.indexAt(instructions));
-    if (index === checkpoints.base && this.position <= instructions) return;
-    const moment = checkpoints.restore(index);
+    const onTheWay = checkpoints.indexAt(instructions) === checkpoints.base;
+    if (!onTheWay || this.position > instructions) this.restore(instructions);
+  }
+
+  /** Restores the latest checkpoint at or before a count, and makes the changes that follow it. */
+  restore(instructions: number): void {
+    const { checkpoints } = this;
+    const moment = checkpoints.restore(Math.max(0, checkpoints.indexAt(instructions)));
     this.replaying = true;
     this.#machine.load(moment.machine);
     for (const restore of moment.companions) restore();

@@ -1,0 +1,186 @@
+/**
+ * A set of breakpoints of every kind. They lie outside guest memory, so they hold from before the
+ * kernel is loaded and in every CPU mode. Each client may have a set of its own.
+ */
+
+import type { Instruction } from "../cpu/decode/instruction.ts";
+import { InputError } from "../errors.ts";
+import type { Debugger } from "./debugger.ts";
+import { addressOf, compile, type Compiled, UnknownName } from "./expression/evaluate.ts";
+import { type Symbols, targetOf } from "./symbols/mod.ts";
+import { armTrigger, observe } from "./triggers.ts";
+import type { Breakpoint, BreakpointSpec, StopCause } from "./types.ts";
+
+const KINDS = ["at", "watch", "vector", "irq", "port"] as const;
+const MOST_BREAKPOINTS = 1024;
+
+/** The least and the greatest value of each numeric field. */
+const RANGES = {
+  vector: [0, 255],
+  irq: [0, 23],
+  port: [0, 0xffff],
+  length: [1, 2 ** 48],
+  hitCount: [1, Number.MAX_SAFE_INTEGER],
+} as const;
+
+interface Armed {
+  breakpoint: Breakpoint;
+  condition: Compiled | null;
+  /** It has asked for a stop. That tells it from a breakpoint of another set with the same id. */
+  tripped?: boolean;
+  disarm(): void;
+}
+
+function validate(spec: BreakpointSpec): void {
+  if (KINDS.filter((kind) => spec[kind] !== undefined).length !== 1) {
+    throw new InputError(`a breakpoint needs exactly one of ${KINDS.join(", ")}`);
+  }
+  for (const [field, [least, most]] of Object.entries(RANGES)) {
+    const value = spec[field as keyof typeof RANGES];
+    if (value === undefined || (Number.isInteger(value) && value >= least && value <= most)) {
+      continue;
+    }
+    throw new InputError(`${field} must be from ${least} to ${most}, not ${value}`);
+  }
+}
+
+/** A relocated kernel is in place by the time that its page tables or its own GDT are loaded. */
+function mayPlaceKernel({ definition: { mnemonic, operands } }: Instruction): boolean {
+  return operands === "C,R" || mnemonic === "lgdt";
+}
+
+export class Breakpoints {
+  readonly #debug: Debugger;
+  readonly #symbols: Symbols;
+  readonly #armed = new Map<number, Armed>();
+  #lastId = 0;
+  #stopFollowing: (() => void) | null = null;
+
+  constructor(debug: Debugger, symbols: Symbols) {
+    this.#debug = debug;
+    this.#symbols = symbols;
+  }
+
+  /** Throws an `InputError` for a place that is unknown or a condition that does not parse. */
+  add(spec: BreakpointSpec): Breakpoint {
+    validate(spec);
+    if (this.#armed.size >= MOST_BREAKPOINTS) {
+      throw new InputError(`there can be at most ${MOST_BREAKPOINTS} breakpoints`);
+    }
+    const breakpoint = { ...spec, ...this.#locate(spec), id: this.#lastId + 1, hits: 0 };
+    this.#arm(breakpoint);
+    return { ...breakpoint };
+  }
+
+  remove(id: number): void {
+    const armed = this.#armed.get(id);
+    if (!armed) throw new InputError(`there is no breakpoint ${id}`);
+    armed.disarm();
+    this.#armed.delete(id);
+    this.#debug.driver.wires.armed--;
+    if (this.#armed.size > 0) return;
+    this.#stopFollowing?.();
+    this.#stopFollowing = null;
+  }
+
+  list(): Breakpoint[] {
+    return [...this.#armed.values()].map(({ breakpoint }) => ({ ...breakpoint }));
+  }
+
+  clear(): void {
+    for (const id of [...this.#armed.keys()]) this.remove(id);
+  }
+
+  /** Takes over the breakpoints of an earlier build of the kernel, with their ids. */
+  adopt(breakpoints: readonly Breakpoint[]): void {
+    for (const old of breakpoints) this.#arm({ ...old, ...this.#locateAgain(old), hits: 0 });
+  }
+
+  #locate({ at, watch, length }: BreakpointSpec): { addresses: bigint[]; length?: number } {
+    const { machine } = this.#debug;
+    const symbols = this.#symbols;
+    if (at !== undefined) {
+      const sites = typeof at === "string" ? symbols.resolve(at.trim()) : [];
+      return { addresses: sites.length > 0 ? sites : [addressOf(machine, symbols, at)] };
+    }
+    if (watch === undefined) return { addresses: [] };
+    const addresses = [addressOf(machine, symbols, watch)];
+    if (length !== undefined || typeof watch !== "string") {
+      return { addresses, length: length ?? 1 };
+    }
+    const target = targetOf(machine);
+    const named = symbols.variable(target, symbols.backtrace(target, 1)[0], watch) ??
+      symbols.lookup(watch.trim()).at(0);
+    return { addresses, length: named?.size || 1 };
+  }
+
+  #locateAgain(breakpoint: Breakpoint): { addresses: bigint[] } {
+    try {
+      return this.#locate(breakpoint);
+    } catch (error) {
+      if (error instanceof InputError) return { addresses: [] };
+      throw error;
+    }
+  }
+
+  #arm(breakpoint: Breakpoint): void {
+    const { machine, driver } = this.#debug;
+    const text = breakpoint.condition?.trim();
+    const condition = text ? compile(machine, this.#symbols, text) : null;
+    const armed: Armed = { breakpoint, condition, disarm: () => {} };
+    this.#connect(armed);
+    this.#armed.set(breakpoint.id, armed);
+    this.#lastId = Math.max(this.#lastId, breakpoint.id);
+    this.#stopFollowing ??= this.#follow();
+    driver.wires.armed++;
+  }
+
+  #connect(armed: Armed): void {
+    armed.disarm();
+    const judge = (cause: StopCause) => this.#judge(armed, cause);
+    armed.disarm = armTrigger(this.#debug.driver, armed.breakpoint, judge);
+  }
+
+  /** A condition that names nothing known stops the machine, so that a typo does not go unseen. */
+  #judge(armed: Armed, cause: StopCause): StopCause | null {
+    const { breakpoint, condition } = armed;
+    try {
+      if (condition?.() === 0n) return null;
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      if (!(error instanceof UnknownName)) return null;
+    }
+    const forward = this.#debug.driver.wires.direction === "forward";
+    if (forward && ++breakpoint.hits < (breakpoint.hitCount ?? 1)) return null;
+    armed.tripped = true;
+    return { ...cause, breakpoint: breakpoint.id };
+  }
+
+  /** Keeps the set right as the kernel moves and as stops use temporary breakpoints up. */
+  #follow(): () => void {
+    const { machine, driver, hooks } = this.#debug;
+    let mayHaveMoved = false;
+    const undo = [
+      observe(hooks.stopped, ({ breakpoint }) => {
+        const armed = this.#armed.get(breakpoint ?? 0);
+        if (armed?.tripped && armed.breakpoint.temporary) this.remove(armed.breakpoint.id);
+      }),
+      observe(hooks.relocated, () => {
+        for (const armed of this.#armed.values()) {
+          Object.assign(armed.breakpoint, this.#locateAgain(armed.breakpoint));
+          this.#connect(armed);
+        }
+      }),
+      observe(machine.cpu.hooks.executed, (instruction) => {
+        if (!mayPlaceKernel(instruction) || !this.#symbols.awaitsOffset) return;
+        mayHaveMoved = true;
+        machine.stop();
+      }),
+      observe(driver.betweenRuns, () => {
+        if (mayHaveMoved) this.#debug.relocate();
+        mayHaveMoved = false;
+      }),
+    ];
+    return () => undo.forEach((stop) => stop());
+  }
+}

@@ -1,0 +1,155 @@
+/**
+ * Gives expressions their values. Results are unsigned 64-bit numbers. A comparison or a division
+ * is signed only where an operand is negative: a signed variable, `i32[…]` or `-1`.
+ */
+
+import { REGISTER_NAMES } from "../../cpu/registers.ts";
+import { InputError } from "../../errors.ts";
+import type { Machine } from "../../machine.ts";
+import { readMemory } from "../inspect/memory.ts";
+import { registerReader, REGISTERS } from "../inspect/registers.ts";
+import { integerOf } from "../symbols/dwarf/reader.ts";
+import { type Symbols, targetOf, type Variable } from "../symbols/mod.ts";
+import type { Place } from "../types.ts";
+import { type Expression, parse } from "./parse.ts";
+
+/** Throws an `InputError` if the value cannot be had at this moment. */
+export type Compiled = () => bigint;
+
+const word = (value: bigint) => BigInt.asUintN(64, value);
+const wrap = (value: bigint) => value >= -(2n ** 63n) && value < 0n ? value : word(value);
+
+function divisor(value: bigint): bigint {
+  if (value === 0n) throw new InputError("the expression divides by zero");
+  return value;
+}
+
+const BINARY: Record<string, (a: bigint, b: bigint) => bigint | boolean> = {
+  "==": (a, b) => word(a) === word(b),
+  "!=": (a, b) => word(a) !== word(b),
+  "<": (a, b) => a < b,
+  "<=": (a, b) => a <= b,
+  ">": (a, b) => a > b,
+  ">=": (a, b) => a >= b,
+  "|": (a, b) => a | b,
+  "^": (a, b) => a ^ b,
+  "&": (a, b) => a & b,
+  "<<": (a, b) => word(b) < 64n ? a << b : 0n,
+  ">>": (a, b) => a >> (word(b) < 64n ? b : 64n),
+  "+": (a, b) => a + b,
+  "-": (a, b) => a - b,
+  "*": (a, b) => a * b,
+  "/": (a, b) => a / divisor(b),
+  "%": (a, b) => a % divisor(b),
+};
+
+const ALIASES: Record<string, string> = { pc: "rip", eip: "rip", eflags: "rflags" };
+
+/** The names for parts of the general registers, as `[whole, bits, shift]`. */
+const PARTS = new Map(REGISTER_NAMES.flatMap((whole, i): [string, [number, number, bigint]][] => {
+  const stem = whole.slice(1);
+  const low = i < 4 ? `${stem[0]}l` : `${stem}l`;
+  const names = i < 8 ? [`e${stem}`, stem, low] : [`${whole}d`, `${whole}w`, `${whole}b`];
+  const parts = names.map((
+    name,
+    n,
+  ): [string, [number, number, bigint]] => [name, [i, 32 >> n, 0n]]);
+  return i < 4 ? [...parts, [`${stem[0]}h`, [i, 8, 8n]]] : parts;
+}));
+
+function register({ cpu }: Machine, spelling: string): Compiled | undefined {
+  const given = spelling.replace(/^\$/, "").toLowerCase();
+  const name = Object.hasOwn(ALIASES, given) ? ALIASES[given] : given;
+  const whole = REGISTERS.find((each) => each.toLowerCase() === name);
+  const read = whole && registerReader(whole);
+  if (read) return () => read(cpu);
+  const part = PARTS.get(name);
+  return part && (() => BigInt.asUintN(part[1], cpu.get(part[0]) >> part[2]));
+}
+
+class Compiler {
+  /** With `addresses`, a bare name stands for where it is, not for what it holds. */
+  constructor(readonly machine: Machine, readonly symbols: Symbols, readonly addresses: boolean) {}
+
+  compile(expression: Expression): Compiled {
+    switch (expression.kind) {
+      case "number":
+        return () => expression.value;
+      case "name":
+        return register(this.machine, expression.name) ??
+          this.#named(expression.name, this.addresses);
+      case "address":
+        return this.#named(expression.name, true);
+      case "load": {
+        const { size, signed } = expression;
+        const address = this.compile(expression.address);
+        return () => {
+          const value = integerOf(readMemory(this.machine, word(address()), size));
+          return signed ? BigInt.asIntN(8 * size, value) : value;
+        };
+      }
+      case "unary": {
+        const operand = this.compile(expression.operand);
+        if (expression.operator === "!") return () => BigInt(operand() === 0n);
+        return expression.operator === "-" ? () => wrap(-operand()) : () => word(~operand());
+      }
+      case "binary": {
+        const { operator } = expression;
+        const [left, right] = [this.compile(expression.left), this.compile(expression.right)];
+        if (operator === "&&") return () => BigInt(left() !== 0n && right() !== 0n);
+        if (operator === "||") return () => BigInt(left() !== 0n || right() !== 0n);
+        return () => wrap(BigInt(BINARY[operator](left(), right())));
+      }
+    }
+  }
+
+  #variable(path: string): Variable | null {
+    const target = targetOf(this.machine);
+    return this.symbols.variable(target, this.symbols.backtrace(target, 1)[0], path);
+  }
+
+  #named(name: string, wantsAddress: boolean): Compiled {
+    if (name === "true" || name === "false") return () => BigInt(name === "true");
+    return () => {
+      const variable = this.#variable(name);
+      const value = wantsAddress ? variable?.address : variable?.scalar ?? variable?.address;
+      if (value !== undefined) return value;
+      if (variable) {
+        throw new InputError(`${name} has no ${wantsAddress ? "address" : "value"} here`);
+      }
+      const [symbol] = this.symbols.lookup(name);
+      if (!symbol) throw new UnknownName(`there is no register, variable or symbol called ${name}`);
+      // Without DWARF, a word-sized object is taken for an unsigned integer.
+      const scalar = !wantsAddress && symbol.kind === "object" &&
+        [1, 2, 4, 8].includes(symbol.size);
+      return scalar
+        ? integerOf(readMemory(this.machine, symbol.address, symbol.size))
+        : symbol.address;
+    };
+  }
+}
+
+/** A name that means nothing where the machine is. */
+export class UnknownName extends InputError {}
+
+/** Parses once, for a condition that is tested often. Variables are looked up at each test. */
+export function compile(machine: Machine, symbols: Symbols, text: string): Compiled {
+  return new Compiler(machine, symbols, false).compile(parse(text));
+}
+
+/** The value of an expression. A variable stands for what it holds. */
+export function evaluate(machine: Machine, symbols: Symbols, text: string): bigint {
+  return word(compile(machine, symbols, text)());
+}
+
+/** The address that a place names. A variable stands for where it is. */
+export function addressOf(machine: Machine, symbols: Symbols, place: Place): bigint {
+  if (typeof place === "bigint") return place;
+  const text = place.trim();
+  // Demangled names and `file:line` are no expressions.
+  const plain = /^[\w$]*$/.test(text) || /^[\w$\s]*[-+*]/.test(text) && !text.includes(":");
+  const known = plain ? undefined : symbols.lookup(text)[0]?.address ?? symbols.resolve(text)[0];
+  if (known !== undefined) return known;
+  if (/[^:]:\d+$/.test(text)) throw new UnknownName(`there is no code at ${text}`);
+  return word(new Compiler(machine, symbols, true).compile(parse(text))());
+}

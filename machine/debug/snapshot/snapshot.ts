@@ -1,0 +1,155 @@
+/** A whole machine in one file: state, memory, boot media, symbols, output and findings. */
+
+import type { Engine } from "../../cpu/cpu.ts";
+import type { Channel } from "../../devices/board.ts";
+import { InputError } from "../../errors.ts";
+import type { BootMedia, ByteSource, Drive } from "../../firmware/mod.ts";
+import { Machine, type MachineConfig, type MachineState } from "../../machine.ts";
+import { PAGE_SIZE } from "../../memory/address.ts";
+import { eachPage } from "../../memory/physical.ts";
+import { Debugger, type DebuggerOptions } from "../debugger.ts";
+import type { Finding } from "../diagnosis/finding.ts";
+import { isZeroPage } from "../history/page_store.ts";
+import type { SymbolFile } from "../symbols/types.ts";
+import { damaged, LARGEST, pack, unpack } from "./format.ts";
+
+/** The pages that are not all zeros, by number. */
+type Pages = Record<number, Uint8Array>;
+type SavedDrive = Omit<Drive, "source"> & { size: number; pages: Pages };
+
+/** The tree in a file of version 1. */
+interface Contents {
+  config: Omit<MachineConfig, "boot" | "engine">;
+  boot: Omit<BootMedia, "drives">;
+  drives: SavedDrive[];
+  state: MachineState;
+  memory: Pages;
+  symbols: SymbolFile[];
+  output: Partial<Record<Channel, Uint8Array>>;
+  findings: Finding[];
+}
+
+const READ_AT_ONCE = 256 * PAGE_SIZE;
+
+function pagesOf(source: ByteSource, name: string): Pages {
+  const pages: Pages = {};
+  const buffer = new Uint8Array(READ_AT_ONCE);
+  for (let start = 0, kept = 0; start < source.size; start += READ_AT_ONCE) {
+    buffer.fill(0).set(source.read(start, Math.min(READ_AT_ONCE, source.size - start)));
+    for (let at = 0; at < READ_AT_ONCE; at += PAGE_SIZE) {
+      const page = buffer.subarray(at, at + PAGE_SIZE);
+      if (isZeroPage(page)) continue;
+      if ((kept += PAGE_SIZE) > LARGEST) {
+        throw new InputError(`${name} is too large for a snapshot`);
+      }
+      pages[(start + at) / PAGE_SIZE] = page.slice();
+    }
+  }
+  return pages;
+}
+
+function sourceOfPages(size: number, pages: Pages): ByteSource {
+  const read = (offset: number, length: number) => {
+    const bytes = new Uint8Array(length);
+    eachPage(offset, length, (at, done, count) => {
+      const page = pages[Math.floor(at / PAGE_SIZE)];
+      if (page) bytes.set(page.subarray(at % PAGE_SIZE, at % PAGE_SIZE + count), done);
+    });
+    return bytes;
+  };
+  return { size, read };
+}
+
+/** The machine's state is read in one piece, so the machine may run on while this compresses it. */
+export async function saveSnapshot(debug: Debugger): Promise<Uint8Array> {
+  const symbols = await debug.symbolFiles();
+  if (debug.travelling) throw new InputError("the machine is travelling: pause it first");
+  const { machine, history, output, findings } = debug;
+  const { boot: { drives = [], ...boot } = {}, engine: _engine, ...config } = machine.config;
+  const memory: Pages = {};
+  for (const number of [...history.checkpoints.knownPages(), ...machine.memory.dirtyPages]) {
+    const page = machine.memory.page(number);
+    if (!isZeroPage(page)) memory[number] = page;
+  }
+  const contents: Contents = {
+    config: { ...config, memory: machine.memory.ramSize },
+    boot,
+    drives: drives.map(({ source, ...drive }) => ({
+      ...drive,
+      size: source.size,
+      pages: pagesOf(source, drive.name),
+    })),
+    state: machine.save(),
+    memory,
+    symbols,
+    output: Object.fromEntries([...output.logs].map(([channel, log]) => [channel, log.soFar()])),
+    findings: findings.filter(({ instructions }) => instructions <= debug.instructions),
+  };
+  return await pack(contents);
+}
+
+function kindOf(value: unknown): string {
+  return value instanceof Uint8Array ? "bytes" : Array.isArray(value) ? "list" : typeof value;
+}
+
+/** Checks that each field which a model also has is of the same kind. Null fits anything. */
+function checkShape(value: unknown, model: unknown, path: string): void {
+  if (value === null || model === null || model === undefined) return;
+  if (kindOf(value) !== kindOf(model)) throw new TypeError(`${path} is not of its kind`);
+  if (typeof value !== "object" || value instanceof Uint8Array) return;
+  for (const [name, field] of Object.entries(value)) {
+    checkShape(field, (model as Record<string, unknown>)[name], `${path}.${name}`);
+  }
+}
+
+function rebuild(contents: Contents, engine: Engine | undefined): Machine {
+  const drives = contents.drives.map(({ size, pages, ...drive }) => ({
+    ...drive,
+    source: sourceOfPages(size, pages),
+  }));
+  const machine = new Machine({ ...contents.config, engine, boot: { ...contents.boot, drives } });
+  const { memory, clock } = machine;
+  checkShape(contents.state, machine.save(), "state");
+  // Writing, unlike restoring, makes pages dirty, and so part of the first checkpoint.
+  const zeros = new Uint8Array(PAGE_SIZE);
+  for (const number of [...memory.dirtyPages]) memory.writeBacking(number * PAGE_SIZE, zeros);
+  for (const [key, page] of Object.entries(contents.memory)) {
+    const exists = /^\d+$/.test(key) && Number(key) < memory.pageCount;
+    if (!exists || page.length !== PAGE_SIZE) throw new RangeError(`there is no page ${key}`);
+    memory.writeBacking(Number(key) * PAGE_SIZE, page);
+  }
+  machine.load(contents.state);
+  if (
+    ![clock.instructions, clock.now].every((count) => Number.isSafeInteger(count) && count >= 0)
+  ) {
+    throw new RangeError("its clock is not a count");
+  }
+  return machine;
+}
+
+/**
+ * Makes a machine of a snapshot, with history starting there. Symbols in the options come before
+ * those in the file. Throws an `InputError`, which calls the file `name`, if it is damaged or newer.
+ */
+export async function openSnapshot(
+  file: Uint8Array,
+  name: string,
+  { engine, ...options }: DebuggerOptions & { engine?: Engine } = {},
+): Promise<Debugger> {
+  const contents = await unpack(file, name) as Contents;
+  try {
+    const saved = [...contents.symbols];
+    const symbols = () => [...options.symbols?.() ?? [], ...saved];
+    const output = Object.entries(contents.output) as [Channel, Uint8Array][];
+    const debug = new Debugger(rebuild(contents, engine), {
+      ...options,
+      symbols,
+      symbolsInMedia: false,
+      earlierOutput: output,
+    });
+    debug.findings.push(...contents.findings);
+    return debug;
+  } catch (error) {
+    throw damaged(name, error);
+  }
+}

@@ -1,0 +1,71 @@
+/** Steps backwards, to the very counts where steps forwards would stop. */
+
+import type { Linear } from "../../memory/address.ts";
+import type { Driver } from "../driver.ts";
+import type { EventLog } from "../event_log.ts";
+import type { Work } from "../types.ts";
+import { instructionAt, type Spot, spotOf } from "./flow.ts";
+import { Interrupted, type Move, type Moves, POPPED_ARGUMENTS, trapping, within } from "./moves.ts";
+
+export class Backward implements Moves {
+  constructor(readonly driver: Driver, readonly events: EventLog, readonly interrupts: boolean) {}
+
+  *instructions(count: number): Work<void> {
+    const { history } = this.driver;
+    for (let left = count; left > 0;) {
+      yield* this.#leaveAbsences();
+      // The log tells how far back the CPU has run this code without a break.
+      const unbroken = this.interrupts
+        ? -Infinity
+        : Math.max(this.events.latestAbsence()?.resumed ?? -Infinity, this.events.since);
+      const steps = Math.max(1, Math.min(left, history.position - unbroken));
+      left -= steps;
+      yield* this.#goTo(history.position - steps);
+    }
+    yield* this.#leaveAbsences();
+  }
+
+  *one(): Work<Move> {
+    const { machine, history } = this.driver;
+    yield* this.#leaveAbsences();
+    const entered = this.events.newestAt === history.position - 1;
+    yield* this.instructions(1);
+    const flow = instructionAt(machine)?.flow;
+    return entered || flow === "call" ? "shallower" : flow === "return" ? "deeper" : "level";
+  }
+
+  /** The frame was left by a call just before the spot, or by a fault at it. */
+  climbTo(spot: Spot): Work<void> {
+    // A recursive call from the same place has a lower stack than the return that was just undone.
+    const returning = spotOf(this.driver.machine).stack;
+    const nested = returning < spot.stack && returning >= spot.stack - POPPED_ARGUMENTS;
+    const fits = (stack: number) =>
+      stack === spot.stack || nested && stack > returning && stack < spot.stack;
+    return this.until(within(spot, -1), fits);
+  }
+
+  *until(addresses: readonly Linear[], fits: (stack: number) => boolean): Work<void> {
+    const trip = yield* trapping(this.driver, addresses, fits, this.driver.searchBack());
+    if (trip?.cause.reason === "step") return;
+    throw new Interrupted(trip?.cause ?? { reason: "history-start" });
+  }
+
+  /** Goes back over the interrupts and the waiting that came since the last instruction. */
+  *#leaveAbsences(): Work<void> {
+    const { machine, history } = this.driver;
+    while (!this.interrupts) {
+      const absence = this.events.latestAbsence();
+      if (absence?.resumed !== history.position) break;
+      yield* this.#goTo(absence.left);
+    }
+    if (machine.cpu.halted && this.events.haltedAt < history.position) {
+      yield* this.#goTo(this.events.haltedAt);
+    }
+  }
+
+  *#goTo(count: number): Work<void> {
+    const { start } = this.driver.history;
+    yield* this.driver.travel(Math.max(count, start));
+    if (count < start) throw new Interrupted({ reason: "history-start" });
+  }
+}

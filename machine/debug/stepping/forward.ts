@@ -1,0 +1,99 @@
+/**
+ * Steps forwards. Unless interrupts are asked for, a hardware interrupt's handler runs unseen and
+ * counts for nothing, and neither does the wait of a halted CPU.
+ */
+
+import type { Linear } from "../../memory/address.ts";
+import type { Driver } from "../driver.ts";
+import { isAsynchronous } from "../event_log.ts";
+import { observe } from "../triggers.ts";
+import type { StopCause, Work } from "../types.ts";
+import { instructionAt, type Spot, spotOf } from "./flow.ts";
+import {
+  Interrupted,
+  type Move,
+  type Moves,
+  POPPED_ARGUMENTS,
+  STEP,
+  trapping,
+  within,
+} from "./moves.ts";
+
+/** What happened in a run of steps. */
+interface Sightings {
+  /** Where a hardware interrupt struck. */
+  interrupted?: Spot;
+  /** Whether any handler was entered. */
+  entered?: boolean;
+}
+
+export class Forward implements Moves {
+  constructor(readonly driver: Driver, readonly interrupts: boolean) {}
+
+  *instructions(count: number): Work<void> {
+    yield* this.#take(count);
+  }
+
+  *one(): Work<Move> {
+    const flow = instructionAt(this.driver.machine)?.flow;
+    const { entered } = yield* this.#take(1);
+    return entered || flow === "call" ? "deeper" : flow === "return" ? "shallower" : "level";
+  }
+
+  /** A handler may come back to the instruction that faulted, or to the one after it. */
+  climbTo(spot: Spot): Work<void> {
+    const fits = (stack: number) => stack >= spot.stack && stack <= spot.stack + POPPED_ARGUMENTS;
+    return this.until(within(spot, 1), fits);
+  }
+
+  *until(addresses: readonly Linear[], fits: (stack: number) => boolean): Work<void> {
+    const { driver } = this;
+    this.#check(yield* trapping(driver, addresses, fits, driver.advance(Infinity)));
+  }
+
+  *#take(count: number): Work<Sightings> {
+    const { machine, history } = this.driver;
+    let entered = false;
+    for (let left = count; left > 0;) {
+      const from = history.position;
+      const waits = machine.cpu.halted;
+      if (waits && !machine.ending && this.driver.stuck) throw new Interrupted({ reason: "hang" });
+      const seen = yield* this.#run(waits ? Infinity : left);
+      const skips = seen.interrupted && !this.interrupts;
+      left -= (waits ? 1 : history.position - from) - (skips ? 1 : 0);
+      entered = !skips && seen.entered === true;
+      if (!skips) continue;
+      const { pc, stack } = seen.interrupted!;
+      yield* this.until([pc], (now) => now === stack);
+    }
+    return { entered };
+  }
+
+  /** Runs up to so many steps: fewer if the CPU halts or takes a hardware interrupt. */
+  *#run(steps: number): Work<Sightings> {
+    const { driver } = this;
+    const { machine, wires, history } = driver;
+    const seen: Sightings = {};
+    const pause = () => wires.after(this, () => STEP);
+    const undo = [
+      observe(machine.cpu.hooks.delivering, (event) => {
+        if (!wires.direction) return;
+        seen.entered = true;
+        if (isAsynchronous(event)) seen.interrupted ??= spotOf(machine);
+        if (seen.interrupted || machine.cpu.halted) pause();
+      }),
+      observe(machine.cpu.hooks.executed, () => machine.cpu.halted && pause()),
+    ];
+    try {
+      const until = history.position + steps;
+      this.#check(yield* (steps === Infinity ? driver.advance(until) : driver.rush(until, true)));
+      return seen;
+    } finally {
+      undo.forEach((stop) => stop());
+    }
+  }
+
+  #check(cause: StopCause | null): void {
+    if (cause && cause.reason !== "step") throw new Interrupted(cause);
+  }
+}

@@ -1,0 +1,119 @@
+/** Stepping by instruction, by line, over calls and out of a function, in either direction. */
+
+import { InputError } from "../../errors.ts";
+import type { Machine } from "../../machine.ts";
+import { fromLinear } from "../../memory/address.ts";
+import type { Driver } from "../driver.ts";
+import type { EventLog } from "../event_log.ts";
+import type { Symbols } from "../symbols/mod.ts";
+import type { StepOptions, StepUnit, StopCause, Work } from "../types.ts";
+import { Backward } from "./backward.ts";
+import { Forward } from "./forward.ts";
+import { Interrupted, type Moves, STEP } from "./moves.ts";
+import { type Route, walk } from "./walker.ts";
+
+/** Where the CPU is in the source. */
+interface Position {
+  /** File and line of the function and of each call inlined into it, outermost first. */
+  lines: string[];
+  /** Whether the instruction belongs to a line. */
+  known: boolean;
+  /** Whether a statement starts at it. */
+  starts: boolean;
+}
+
+class Stepper {
+  constructor(
+    readonly machine: Machine,
+    readonly symbols: Symbols,
+    readonly moves: Moves,
+    readonly forward: boolean,
+  ) {}
+
+  *step(unit: Exclude<StepUnit, "instruction">): Work<void> {
+    const from = this.#position();
+    if (unit === "out") return yield* this.#walk(this.#out(from));
+    if (!from.known) {
+      const { linearRip } = this.machine.cpu;
+      // Stepping over a repeated string instruction takes all of its iterations.
+      const arrived = () => unit === "line" || this.machine.cpu.linearRip !== linearRip;
+      return yield* this.#walk({ enters: () => unit === "line", arrived });
+    }
+    yield* this.#walk(this.#toAnotherLine(from, unit === "line"));
+  }
+
+  #walk(route: Route): Work<void> {
+    return walk(this.machine, this.symbols, this.moves, route);
+  }
+
+  #position(): Position {
+    const address = fromLinear(this.machine.cpu.linearRip);
+    const row = this.symbols.lineAt(address);
+    return {
+      lines: this.symbols.framesAt(address).map(({ file, line }) => `${file}:${line}`).reverse(),
+      known: Boolean(row?.line),
+      starts: row?.start === address && row.isStatement,
+    };
+  }
+
+  /** Leaves an inlined call as if it were a real one. */
+  #out(from: Position): Route {
+    const depth = from.lines.length;
+    return {
+      enters: () => false,
+      arrived: (move) =>
+        move === "shallower" || (depth > 1 && this.#position().lines.length < depth),
+    };
+  }
+
+  /** Stops at the start of a statement on another line, or in another frame. */
+  #toAnotherLine(start: Position, into: boolean): Route {
+    let from: Position | null = start;
+    let depth = start.lines.length;
+    return {
+      enters: () => into && this.#position().known,
+      arrived: (move) => {
+        const here = this.#position();
+        if (move !== "level") {
+          // A return lands in the middle of the caller's line, and the step ends after that line.
+          from = this.forward && move === "shallower" && !here.starts ? here : null;
+          depth = here.lines.length;
+          if (!here.known) return true;
+        }
+        if (!here.known || !here.starts) return false;
+        if (!from) return true;
+        const lines = into ? here.lines : here.lines.slice(0, depth);
+        return lines.join() !== from.lines.join();
+      },
+    };
+  }
+}
+
+/** `symbols` may be null for steps by instruction. */
+export function* step(
+  driver: Driver,
+  events: EventLog,
+  symbols: Symbols | null,
+  direction: "forward" | "backward",
+  { count = 1, unit = "instruction", interrupts = false }: StepOptions,
+): Work<StopCause> {
+  if (!Number.isSafeInteger(count) || count < 1) {
+    throw new InputError(`the count of a step must be a whole number from 1, not ${count}`);
+  }
+  const forward = direction === "forward";
+  const moves = forward
+    ? new Forward(driver, interrupts)
+    : new Backward(driver, events, interrupts);
+  function* all(): Work<void> {
+    if (unit === "instruction") return yield* moves.instructions(count);
+    const stepper = new Stepper(driver.machine, symbols!, moves, forward);
+    for (let i = 0; i < count; i++) yield* stepper.step(unit);
+  }
+  try {
+    yield* driver.wires.heeding(forward ? "forward" : null, all());
+    return STEP;
+  } catch (error) {
+    if (error instanceof Interrupted) return error.cause;
+    throw error;
+  }
+}

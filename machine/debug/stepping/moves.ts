@@ -1,0 +1,58 @@
+/** What the two directions of stepping have in common, so that one walk by lines serves both. */
+
+import { MAX_LENGTH } from "../../cpu/decode/decoder.ts";
+import type { Linear } from "../../memory/address.ts";
+import type { Driver } from "../driver.ts";
+import type { StopCause, Work } from "../types.ts";
+import { type Spot, spotOf } from "./flow.ts";
+
+/** Ends a step early: a breakpoint was hit, the guest ended, or history did. */
+export class Interrupted {
+  constructor(readonly cause: StopCause) {}
+}
+
+/** Whether one instruction took the CPU into a deeper frame, into a shallower one, or neither. */
+export type Move = "deeper" | "shallower" | "level";
+
+/** Each method throws `Interrupted` if something else stops the machine first. */
+export interface Moves {
+  /** Takes so many instructions. */
+  instructions(count: number): Work<void>;
+  /** Takes one instruction. Backwards, undoing a return leads "deeper". */
+  one(): Work<Move>;
+  /** From just within a deeper frame, goes on to the frame that was at a spot. */
+  climbTo(spot: Spot): Work<void>;
+  /** Goes to the nearest step at which the CPU is at one of some addresses, on a stack that fits. */
+  until(addresses: readonly Linear[], fits: (stack: number) => boolean): Work<void>;
+}
+
+export const STEP: StopCause = { reason: "step" };
+
+/** `ret n` may leave the stack this much higher than it was before the call. */
+export const POPPED_ARGUMENTS = 256;
+
+/** A spot's address, and each one that an instruction ahead of it or behind it could start at. */
+export function within({ pc }: Spot, direction: 1 | -1): Linear[] {
+  return Array.from({ length: MAX_LENGTH + 1 }, (_, i) => pc + direction * i);
+}
+
+/**
+ * Does some work with traps at some addresses. A trap inside an instruction is never reached, so
+ * nobody has to know where instructions start.
+ */
+export function* trapping<T>(
+  { machine, wires }: Driver,
+  addresses: readonly Linear[],
+  fits: (stack: number) => boolean,
+  work: Work<T>,
+): Work<T> {
+  const onHit = () => fits(spotOf(machine).stack) && wires.before(() => STEP, true);
+  const remove = addresses.map((address) =>
+    machine.cpu.traps.add({ space: "linear", address, onHit })
+  );
+  try {
+    return yield* work;
+  } finally {
+    remove.forEach((undo) => undo());
+  }
+}

@@ -1,0 +1,97 @@
+/** Connects each kind of breakpoint to the hook of the machine that notices it. */
+
+import { PAGE_FAULT } from "../cpu/fault.ts";
+import type { CpuEvent } from "../cpu/hooks.ts";
+import { fromLinear, toLinear } from "../memory/address.ts";
+import { READ, WRITE } from "../memory/watchpoints.ts";
+import type { Driver } from "./driver.ts";
+import { instructionAt } from "./stepping/flow.ts";
+import type { Breakpoint, StopCause } from "./types.ts";
+
+/** Decides whether a hit stops the machine. */
+type Judge = (cause: StopCause) => StopCause | null;
+type Disarm = () => void;
+
+const ACCESS_BITS = { "read": READ, "write": WRITE, "read-write": READ | WRITE };
+
+/** Adds an observer to a list, and gives the function that removes it. */
+export function observe<Hook>(hooks: Hook[], hook: NoInfer<Hook>): Disarm {
+  hooks.push(hook);
+  return () => void hooks.splice(hooks.indexOf(hook), 1);
+}
+
+function inSpace({ space }: Breakpoint, address: bigint): ["linear" | "physical", number] {
+  return space === "physical" ? [space, Number(address)] : ["linear", toLinear(address)];
+}
+
+function armCode(driver: Driver, breakpoint: Breakpoint, judge: Judge): Disarm[] {
+  const { machine, history, wires } = driver;
+  return breakpoint.addresses.map((site) => {
+    const [space, address] = inSpace(breakpoint, site);
+    let lastVisit = NaN;
+    const check = () => judge({ reason: "breakpoint" });
+    const onHit = () => {
+      // Each iteration of a repeated string instruction is a step, but only the first is a hit.
+      const again = history.position === lastVisit + 1 &&
+        instructionAt(machine)?.flow === "repeat";
+      lastVisit = history.position;
+      return !again && wires.before(check);
+    };
+    return machine.cpu.traps.add({ space, address, onHit });
+  });
+}
+
+function armWatch({ machine, wires }: Driver, breakpoint: Breakpoint, judge: Judge): Disarm[] {
+  return breakpoint.addresses.map((place) => {
+    const [space, start] = inSpace(breakpoint, place);
+    const access = ACCESS_BITS[breakpoint.access ?? "write"];
+    return machine.cpu.mmu.watch({
+      ...{ space, start, length: breakpoint.length ?? 1, access },
+      onHit(hit) {
+        const check = () =>
+          judge({
+            reason: "watchpoint",
+            address: fromLinear(Math.max(start, hit[space])),
+            access: hit.access & access & WRITE ? "write" : "read",
+          });
+        wires.after(breakpoint, check, true);
+      },
+    });
+  });
+}
+
+/** The stop comes even if the handler cannot be entered: then at whatever the CPU does instead. */
+function armVector({ machine, wires }: Driver, breakpoint: Breakpoint, judge: Judge): Disarm {
+  const { cpu } = machine;
+  return observe(cpu.hooks.delivering, ({ vector, errorCode, kind }: CpuEvent) => {
+    if (vector !== breakpoint.vector) return;
+    const cause: StopCause = { reason: "exception", vector };
+    if (errorCode !== null) cause.errorCode = BigInt(errorCode);
+    if (vector === PAGE_FAULT && kind === "exception") cause.address = cpu.cr2;
+    wires.after(breakpoint, () => judge(cause));
+  });
+}
+
+function armIrq({ machine, wires }: Driver, breakpoint: Breakpoint, judge: Judge): Disarm {
+  return observe(machine.board.hooks.acknowledged, (vector, irq) => {
+    if (irq !== breakpoint.irq) return;
+    wires.after(breakpoint, () => judge({ reason: "irq", irq, vector }));
+  });
+}
+
+function armPort({ machine, wires }: Driver, breakpoint: Breakpoint, judge: Judge): Disarm {
+  const { port: first = 0, length = 1, access: wanted = "read-write" } = breakpoint;
+  return observe(machine.ports.observers, (port, value, width, access) => {
+    if (port >= first + length || port + width <= first || !wanted.includes(access)) return;
+    wires.after(breakpoint, () => judge({ reason: "port", port, access, value: BigInt(value) }));
+  });
+}
+
+/** Makes a breakpoint report to the driver's wires, and gives the function that undoes that. */
+export function armTrigger(driver: Driver, breakpoint: Breakpoint, judge: Judge): Disarm {
+  if (breakpoint.vector !== undefined) return armVector(driver, breakpoint, judge);
+  if (breakpoint.irq !== undefined) return armIrq(driver, breakpoint, judge);
+  if (breakpoint.port !== undefined) return armPort(driver, breakpoint, judge);
+  const undo = (breakpoint.at !== undefined ? armCode : armWatch)(driver, breakpoint, judge);
+  return () => undo.forEach((disarm) => disarm());
+}
