@@ -1,0 +1,145 @@
+/**
+ * The registers as GDB numbers them. The description is always that of x86-64, whatever mode the
+ * CPU is in, so that GDB can stay attached from the reset vector to long mode.
+ */
+
+import { readRegisters, type RegisterName, type RegisterValues } from "../../machine/debug/mod.ts";
+import { bytesOf, integerOf } from "../../machine/debug/symbols/dwarf/reader.ts";
+import { InputError } from "../../machine/errors.ts";
+import type { Machine } from "../../machine/machine.ts";
+import { fromHex, toHex } from "./packets.ts";
+
+interface GdbRegister {
+  name: string;
+  bits: number;
+  type: string;
+  /** Absent for one that GDB demands, and that reads as unavailable. */
+  ours?: RegisterName;
+}
+
+/** `names` are GDB's, each with `=ours` where that differs and with `=` where we have none. */
+function group(names: string, bits: number, type: string): GdbRegister[] {
+  return names.split(" ").map((entry) => {
+    const [name, ours = name] = entry.split("=");
+    return { name, bits, type, ours: ours as RegisterName || undefined };
+  });
+}
+
+function series(prefix: string, first: number, count: number): string {
+  return Array.from({ length: count }, (_, i) => `${prefix}${first + i}`).join(" ");
+}
+
+function flags(id: string, size: number, bits: Record<string, number>): string {
+  const fields = Object.entries(bits)
+    .map(([name, bit]) => `<field name="${name}" start="${bit}" end="${bit}"/>`);
+  return `<flags id="${id}" size="${size}">${fields.join("")}</flags>`;
+}
+
+const LANES = [
+  ["v4_float", "ieee_single", 4],
+  ["v2_double", "ieee_double", 2],
+  ["v16_int8", "int8", 16],
+  ["v8_int16", "int16", 8],
+  ["v4_int32", "int32", 4],
+  ["v2_int64", "int64", 2],
+];
+
+const VECTOR = [
+  ...LANES.map(([id, type, count]) => `<vector id="${id}" type="${type}" count="${count}"/>`),
+  `<union id="vec128">`,
+  ...LANES.map(([id]) => `<field name="${id}" type="${id}"/>`),
+  `<field name="uint128" type="uint128"/></union>`,
+].join("");
+
+// deno-fmt-ignore
+const FEATURES = [
+  {
+    name: "org.gnu.gdb.i386.core",
+    types: flags("eflags", 4, {
+      CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14, RF: 16, VM: 17,
+      AC: 18, VIF: 19, VIP: 20, ID: 21,
+    }),
+    registers: [
+      ...group("rax rbx rcx rdx rsi rdi", 64, "int64"),
+      ...group("rbp rsp", 64, "data_ptr"),
+      ...group(series("r", 8, 8), 64, "int64"),
+      ...group("rip", 64, "code_ptr"),
+      ...group("eflags=rflags", 32, "eflags"),
+      ...group("cs ss ds es fs gs", 32, "int32"),
+      ...group(series("st", 0, 8), 80, "i387_ext"),
+      ...group("fctrl=fcw fstat=fsw ftag=ftw fiseg= fioff= foseg= fooff= fop=", 32, "int32"),
+    ],
+  },
+  {
+    name: "org.gnu.gdb.i386.sse",
+    types: VECTOR,
+    registers: [...group(series("xmm", 0, 16), 128, "vec128"), ...group("mxcsr", 32, "int32")],
+  },
+  {
+    name: "org.gnu.gdb.i386.segments",
+    types: "",
+    registers: group("fs_base=fsBase gs_base=gsBase", 64, "int64"),
+  },
+  {
+    name: "org.longmode.system",
+    types: "",
+    registers: group("k_gs_base=kernelGsBase cr0 cr2 cr3 cr4 cr8 efer", 64, "uint64"),
+  },
+];
+
+const NUMBERED = FEATURES.flatMap(({ registers }) => registers);
+
+/** What GDB reads as `target.xml`. */
+export const TARGET_DESCRIPTION: string = [
+  `<?xml version="1.0"?><!DOCTYPE target SYSTEM "gdb-target.dtd">`,
+  `<target version="1.0"><architecture>i386:x86-64</architecture>`,
+  ...FEATURES.flatMap(({ name, types, registers }) => [
+    `<feature name="${name}">${types}`,
+    ...registers.map(({ name, bits, type }) =>
+      `<reg name="${name}" bitsize="${bits}" type="${type}"/>`
+    ),
+    `</feature>`,
+  ]),
+  `</target>`,
+].join("");
+
+/** GDB wants two bits for each x87 register, where the CPU keeps one: 3 is empty and 0 valid. */
+function wideTags(abridged: bigint): bigint {
+  let tags = 0n;
+  for (let i = 0n; i < 8n; i++) if (!(abridged >> i & 1n)) tags |= 3n << 2n * i;
+  return tags;
+}
+
+function abridgedTags(tags: bigint): bigint {
+  let abridged = 0n;
+  for (let i = 0n; i < 8n; i++) if ((tags >> 2n * i & 3n) !== 3n) abridged |= 1n << i;
+  return abridged;
+}
+
+function selected(number: number | undefined): GdbRegister[] {
+  if (number === undefined) return NUMBERED;
+  if (!NUMBERED[number]) throw new InputError(`there is no register ${number}`);
+  return [NUMBERED[number]];
+}
+
+/** The hex digits of one register, or of all. */
+export function encodeRegisters(machine: Machine, number?: number): string {
+  const values = readRegisters(machine);
+  values.ftw = wideTags(values.ftw);
+  return selected(number)
+    .map(({ ours, bits }) => ours ? toHex(bytesOf(values[ours], bits / 8)) : "x".repeat(bits / 4))
+    .join("");
+}
+
+/** The values in the hex digits of one register, or of all. */
+export function decodeRegisters(digits: string, number?: number): Partial<RegisterValues> {
+  const values: Partial<RegisterValues> = {};
+  let at = 0;
+  for (const { ours, bits } of selected(number)) {
+    const field = digits.slice(at, at += bits / 4);
+    if (ours) values[ours] = integerOf(fromHex(field));
+  }
+  if (at !== digits.length) throw new InputError(`the registers take ${at} digits`);
+  if (values.ftw !== undefined) values.ftw = abridgedTags(values.ftw);
+  return values;
+}
