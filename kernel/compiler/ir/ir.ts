@@ -1,0 +1,185 @@
+/**
+ * The intermediate representation: functions of basic blocks in static single assignment form.
+ * Every value is one 64-bit word. Only loads marked `immutable` are ever removed or moved, so all
+ * other memory access is volatile.
+ */
+
+import type { DebugType, Place, Variable } from "./debug.ts";
+
+/** A name for an address that the linker will choose. */
+export class Label {
+  constructor(public name: string) {}
+}
+
+/** A static object. What `words` and `bytes` leave out is zero. */
+export class Data extends Label {
+  /** Constants and addresses, by byte offset. Here alone, an address may add a `constant`. */
+  readonly words: Map<number, Value> = new Map();
+  bytes?: { offset: number; content: Uint8Array };
+  alignment = 8;
+  readOnly = false;
+  /** Set for a variable of the source. */
+  variable?: { type: DebugType; place: Place };
+
+  constructor(name: string, readonly size: number) {
+    super(name);
+  }
+}
+
+/** A function. Its first block is the entry, and blocks are laid out in this order. */
+export class Func extends Label {
+  blocks: Block[] = [];
+  /** `glue` is made by the compiler and shows in no backtrace. */
+  inlining: "auto" | "always" | "never" | "glue" = "auto";
+  /** A module's top level, which runs once. */
+  runsOnce = false;
+
+  constructor(name: string, readonly place: Place) {
+    super(name);
+  }
+}
+
+/** The code that an IDT gate points to: it saves registers, calls `handler` and returns. */
+export class InterruptEntry extends Label {
+  constructor(readonly handler: Func, readonly hasErrorCode: boolean) {
+    super(`${handler.name}.entry`);
+  }
+}
+
+/** Straight-line code. The arguments of each phi line up with `predecessors`. */
+export class Block {
+  phis: Value[] = [];
+  /** The last one is a jump, branch, return or unreachable. */
+  values: Value[] = [];
+  predecessors: Block[] = [];
+  /** For a branch: where it goes if the condition holds, then where it goes otherwise. */
+  successors: Block[] = [];
+}
+
+/** Operations on two words. Shift counts are 0 to 63, and divisors are not zero. */
+export type Arithmetic =
+  | ("add" | "sub" | "mul" | "and" | "or" | "xor")
+  | ("shl" | "shr" | "sar" | "udiv" | "urem" | "sdiv" | "srem");
+
+/** Comparisons, named as x86 names them: below and above are unsigned. */
+export type Condition = "e" | "ne" | "l" | "le" | "g" | "ge" | "b" | "be" | "a" | "ae";
+
+/** Every operation, with its arguments. */
+export type Op =
+  | "const" // `constant`; belongs to no block
+  | "address" // of `label`; belongs to no block
+  | "slot" // the address of `constant` bytes in the stack frame; belongs to no block
+  | "param" // number `constant`, or CLOSURE
+  | "phi"
+  | Arithmetic // [a, b]; with a `trap`, the result must be a safe integer
+  | "extend" // [a], from the width and sign of `access`
+  | "compare" // [a, b] gives 0 or 1
+  | "load" // [base, index?]
+  | "store" // [value, base, index?]
+  | "alloc" // [size, ...first words]; the rest is zero
+  | "call" // of `label`: [closure, ...arguments]
+  | "callClosure" // [closure, ...arguments]
+  | "asm" // [...inputs]
+  | "check" // [a, b]: takes the `trap` unless the condition holds
+  | "bind" // [value] is now the value of `variable`; this is not a use
+  | "jump"
+  | "branch" // [a, b]
+  | "return" // [value?]
+  | "unreachable";
+
+/** How memory is read or written. An index is scaled by the width. */
+export interface Access {
+  width: number;
+  signed?: boolean;
+  offset: number;
+  /** The word never changes once its object exists. */
+  immutable?: boolean;
+  /** The word is not a reference to an object. */
+  scalar?: boolean;
+}
+
+/** A failed check calls `handler(file, line, a, b)`, which does not return. */
+export interface Trap {
+  handler: Func;
+  file: Data;
+  line: number;
+}
+
+/** Inline instructions, and the register that takes each input. */
+export interface InlineAssembly {
+  lines: string[];
+  inputs: string[];
+}
+
+/** The parts of a value that only some operations have. */
+export type Details = Partial<
+  Pick<Value, "constant" | "label" | "condition" | "access" | "trap" | "variable" | "assembly">
+>;
+
+/** An instruction and its result. */
+export class Value {
+  /** Always signed. */
+  constant = 0n;
+  label: Label | undefined;
+  condition: Condition | undefined;
+  access: Access | undefined;
+  trap: Trap | undefined;
+  variable: Variable | undefined;
+  assembly: InlineAssembly | undefined;
+  /** Set when the value has been replaced. `simplify` updates its users. */
+  replacement: Value | undefined;
+
+  constructor(public op: Op, public args: Value[], public place?: Place, details?: Details) {
+    if (details) Object.assign(this, details);
+  }
+}
+
+/** The parameter number of the closure through which a function was called. */
+export const CLOSURE = -1n;
+
+/** A constant word. */
+export function constant(value: bigint | number): Value {
+  const result = new Value("const", []);
+  result.constant = BigInt.asIntN(64, BigInt(value));
+  return result;
+}
+
+/** The address of a label. */
+export function addressOf(label: Label): Value {
+  return new Value("address", [], undefined, { label });
+}
+
+/** Whether the linker knows the value. */
+export function isStatic(value: Value): boolean {
+  return value.op === "const" || value.op === "address";
+}
+
+/** Whether the value belongs to no block and is made afresh wherever it is used. */
+export function isFloating(value: Value): boolean {
+  return isStatic(value) || value.op === "slot";
+}
+
+/** What stands for a value after all replacements. */
+export function resolve(value: Value): Value {
+  let last = value;
+  while (last.replacement) last = last.replacement;
+  if (last !== value) value.replacement = last;
+  return last;
+}
+
+/** The access to word `index` of an object. */
+export function word(index: number, traits?: Pick<Access, "immutable" | "scalar">): Access {
+  return { width: 8, offset: index * 8, ...traits };
+}
+
+/** The condition that holds when the given one does not. */
+export const NEGATED: Record<Condition, Condition> = {
+  ...{ e: "ne", ne: "e", l: "ge", ge: "l", g: "le", le: "g" },
+  ...{ b: "ae", ae: "b", a: "be", be: "a" },
+};
+
+/** The same condition with its operands exchanged. */
+export const MIRRORED: Record<Condition, Condition> = {
+  ...{ e: "e", ne: "ne", l: "g", g: "l", le: "ge", ge: "le" },
+  ...{ b: "a", a: "b", be: "ae", ae: "be" },
+};

@@ -1,0 +1,195 @@
+/** Calls of functions, methods and closures. */
+
+import ts from "typescript";
+import type { Value } from "../ir/ir.ts";
+import { isStandard } from "../source/program.ts";
+import { reject } from "../source/reject.ts";
+import { bare, declarationOf, isModuleLevel, keysOf, memberName } from "../source/syntax.ts";
+import { parametersOf, type Routine, tagOf } from "../source/syntax.ts";
+import { listOf } from "./arrays.ts";
+import type { Body } from "./body.ts";
+import { THIS } from "./captures.ts";
+import { expression, flowing } from "./expressions.ts";
+import { functionOf } from "./functions.ts";
+import { intrinsic } from "./intrinsics.ts";
+import { bind, type Environment, type Kind, UNDEFINED } from "./kinds.ts";
+import { type Access, dispatch, exitChainOnNullish, isAccess, isQualifiedName } from "./members.ts";
+import { receiverOf, superShape } from "./members.ts";
+import { construct } from "./objects.ts";
+import { noteConsumption } from "./ownership.ts";
+import { standardCall } from "./standard.ts";
+import { standardMethod } from "./standard_methods.ts";
+import { isPrintable, stringify } from "./text.ts";
+import { NO_TYPE_ARGUMENTS } from "./unit.ts";
+import { readVariable } from "./variables.ts";
+
+/** How one argument is lowered, given the parameter that it is for. */
+export type Lowering = (
+  node: ts.Expression,
+  parameter: ts.ParameterDeclaration | undefined,
+) => Value;
+
+/** A parameter whose default is `callSite()` gets the place of the call that leaves it out. */
+function omitted(body: Body, { initializer }: ts.ParameterDeclaration): Value {
+  const callee = initializer && ts.isCallExpression(initializer) && initializer.expression;
+  const named = callee ? declarationOf(body.unit.checker, callee) : undefined;
+  const isSite = tagOf(named, "intrinsic") !== undefined &&
+    (named as Routine).name?.getText() === "callSite";
+  if (isSite) return body.site();
+  return initializer && isPrintable(body, initializer.parent)
+    ? stringify(body, initializer)
+    : UNDEFINED;
+}
+
+/** One value for each parameter of `callee`. A rest parameter gets an array. */
+export function argumentsFor(
+  body: Body,
+  call: ts.CallExpression | ts.NewExpression,
+  callee: ts.SignatureDeclaration | undefined,
+  lower: Lowering = (node, parameter) =>
+    (isPrintable(body, parameter) ? stringify : flowing)(body, node),
+): Value[] {
+  const given = call.arguments ?? [];
+  const parameters = callee ? parametersOf(callee) : [];
+  const rest = parameters.findIndex(({ dotDotDotToken }) => dotDotDotToken);
+  const values = (rest < 0 ? given : given.slice(0, rest)).map((node, index) =>
+    ts.isSpreadElement(node)
+      ? reject(node, "an array can be spread only into a rest parameter", "pass each element")
+      : lower(node, parameters[index])
+  );
+  for (const parameter of parameters.slice(values.length)) {
+    const item = (_: Body, node: ts.Expression) => lower(node, parameter);
+    values.push(
+      parameter.dotDotDotToken ? listOf(body, given.slice(rest), item) : omitted(body, parameter),
+    );
+  }
+  return values;
+}
+
+function signatureOf({ unit }: Body, node: ts.CallExpression): ts.SignatureDeclaration | undefined {
+  return unit.checker.getResolvedSignature(node)?.declaration as
+    | ts.SignatureDeclaration
+    | undefined;
+}
+
+function typeArgumentsOf(body: Body, node: ts.CallExpression): Kind[] {
+  const { checker } = body.unit;
+  const signature = checker.getResolvedSignature(node);
+  if (!signature?.declaration?.typeParameters) return [];
+  return checker.getTypeArgumentsForResolvedSignature(signature)?.map((type) =>
+    body.kindOfType(type)
+  ) ?? [];
+}
+
+function directCall(
+  body: Body,
+  node: ts.CallExpression,
+  callee: Routine,
+  outer: Environment,
+  receiver?: Value,
+): Value {
+  // The type parameters of an overload need not be those of the implementation.
+  const kinds = signatureOf(body, node) === callee ? typeArgumentsOf(body, node) : [];
+  const fn = functionOf(body.unit, callee, bind(outer, callee, kinds));
+  const args = argumentsFor(body, node, callee);
+  const call = body.builder.call(fn, receiver ? [receiver, ...args] : args);
+  noteConsumption(body, call, callee, receiver, args);
+  return call;
+}
+
+function closureCall(body: Body, node: ts.CallExpression): Value {
+  const closure = expression(body, node.expression);
+  if (node.questionDotToken) exitChainOnNullish(body, closure);
+  if (body.kind(node.expression).tag !== "function") {
+    reject(
+      node.expression,
+      "the type of this does not tell how to call it",
+      "give it a type such as `() => void`",
+    );
+  }
+  const signature = signatureOf(body, node);
+  const args = argumentsFor(body, node, signature);
+  const call = body.builder.emit("callClosure", [closure, ...args]);
+  noteConsumption(body, call, signature, undefined, args);
+  return call;
+}
+
+function methodCall(body: Body, node: ts.CallExpression, callee: Access, name: string): Value {
+  if (callee.expression.kind === ts.SyntaxKind.SuperKeyword) {
+    const method = superShape(body, callee).members.get(name)?.call ??
+      reject(callee, "the base class has no such method", "call it on `this`");
+    return directCall(
+      body,
+      node,
+      method.declaration,
+      method.environment,
+      readVariable(body, THIS, callee),
+    );
+  }
+  const signature = signatureOf(body, node);
+  const standard = standardMethod(body, node, callee, name);
+  if (standard) return standard;
+  const { value, kind: receiver } = receiverOf(body, callee);
+  if (signature && isStandard(signature) && name in Object.prototype) {
+    reject(callee, `this object has no \`${name}\` of its own`, "give its class one");
+  }
+  if (node.questionDotToken) {
+    exitChainOnNullish(body, dispatch(body, callee, { action: "has", name, receiver }, value));
+  }
+  const args = argumentsFor(body, node, signature);
+  const request = {
+    action: "call",
+    name,
+    receiver,
+    typeArguments: typeArgumentsOf(body, node),
+  } as const;
+  const place = ts.isPropertyAccessExpression(callee) ? callee.name : node;
+  const call = body.at(place, () => dispatch(body, callee, request, value, args));
+  noteConsumption(body, call, signature, value, args);
+  return call;
+}
+
+function lowerCall(body: Body, node: ts.CallExpression): Value {
+  const { checker } = body.unit;
+  const callee = bare(node.expression);
+  if (callee.kind === ts.SyntaxKind.ImportKeyword) {
+    reject(node, "modules can't be loaded later", "use an `import` declaration");
+  }
+  if (callee.kind === ts.SyntaxKind.SuperKeyword) {
+    const object = construct(
+      body,
+      node,
+      superShape(body, node),
+      () => readVariable(body, THIS, node),
+    );
+    body.afterSuper!();
+    return object;
+  }
+  if (ts.isIdentifier(callee) || isQualifiedName(body, callee)) {
+    const declaration = declarationOf(checker, callee);
+    if (!declaration || isStandard(declaration)) return standardCall(body, node, callee);
+    if (tagOf(declaration, "intrinsic") !== undefined) {
+      return intrinsic(body, node, declaration as Routine);
+    }
+    const isFunction = ts.isFunctionDeclaration(declaration) || ts.isMethodDeclaration(declaration);
+    if (isFunction && isModuleLevel(declaration)) {
+      return directCall(body, node, declaration, NO_TYPE_ARGUMENTS);
+    }
+  } else if (ts.isPropertyAccessExpression(callee)) {
+    const access: ts.PropertyAccessExpression = callee;
+    return methodCall(body, node, access, memberName(checker, access.name));
+  } else if (isAccess(callee) && body.kind(callee.expression).tag === "object") {
+    const keys = keysOf(checker, (callee as ts.ElementAccessExpression).argumentExpression);
+    if (keys?.length === 1) return methodCall(body, node, callee, String(keys[0]));
+  }
+  return closureCall(body, node);
+}
+
+/** Any call. Nothing runs after one whose type says that it never returns. */
+export function call(body: Body, node: ts.CallExpression): Value {
+  const result = lowerCall(body, node);
+  if (signatureOf(body, node)?.type?.kind === ts.SyntaxKind.NeverKeyword) {
+    body.builder.unreachable();
+  }
+  return result;
+}

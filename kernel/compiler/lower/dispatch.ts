@@ -1,0 +1,198 @@
+/**
+ * Access to the members of objects. TypeScript's types are structural, so any shape with the right
+ * members may turn up behind one. Each access calls a piece of glue that is written once the whole
+ * program is known: a bare load or call if all those shapes agree, else a test of the shape first.
+ */
+
+import ts from "typescript";
+import { Builder } from "../ir/builder.ts";
+import { Block, constant, Func, type Value, word } from "../ir/ir.ts";
+import { parametersOf } from "../source/syntax.ts";
+import { functionOf, runtimeFunction } from "./functions.ts";
+import { bind, keyOf, type Kind, UNDEFINED } from "./kinds.ts";
+import { ancestor, type Method, type Shape } from "./shapes.ts";
+import { placeOf, type Unit } from "./unit.ts";
+
+/** What is done to an object. `has` gives undefined for an absent method, and something else if not. */
+export interface Request {
+  action: "get" | "set" | "call" | "has" | "instanceof";
+  name: string;
+  receiver: Kind;
+  /** For `instanceof` the class asked about; otherwise one that the object is known to be of. */
+  class?: ts.Node;
+  typeArguments?: Kind[];
+  /** How many values follow the object. */
+  arity: number;
+}
+
+/** What the glue does for some shapes. Targets with the same `identity` do the same. */
+interface Target {
+  identity: unknown;
+  emit(builder: Builder, object: Value, args: Value[]): Value;
+}
+
+interface Glue {
+  fn: Func;
+  request: Request;
+  origin: ts.Node | undefined;
+  accepts(shape: Shape): boolean;
+  /** By shape number, for each shape considered so far. */
+  targets: (Target | undefined)[];
+}
+
+/** Every object has these without declaring them. */
+const INHERITED = new Set(Object.getOwnPropertyNames(Object.prototype));
+
+/** `args`, with undefined for each further parameter of `method`. */
+export function padded(args: Value[], { declaration }: Pick<Method, "declaration">): Value[] {
+  return parametersOf(declaration).map((_, index) => args[index] ?? UNDEFINED);
+}
+
+/** Hands out glue, and writes it in the end. */
+export class Dispatch {
+  readonly #shapes: Shape[] = [];
+  readonly #glue: Glue[] = [];
+
+  constructor(readonly unit: Unit) {}
+
+  /** The first word of objects of this shape. Asking for it is what makes the shape count. */
+  numberOf(shape: Shape): Value {
+    return this.unit.once(shape, "number", () => constant(this.#shapes.push(shape) - 1));
+  }
+
+  /** The function that takes the object and the other values, and does as requested. */
+  glue(request: Request, node: ts.Node): Func {
+    const { action, name, receiver, arity, typeArguments = [] } = request;
+    const kinds = [...receiver.parts(), ...typeArguments].map((kind) => keyOf(kind));
+    const key = `glue ${action} ${name} ${arity} ${kinds}`;
+    const byClass = this.unit.once(receiver.type, key, () => new Map<unknown, Func>());
+    if (!byClass.has(request.class)) {
+      const fn = Object.assign(new Func(name, placeOf(node, {})), { inlining: "glue" as const });
+      const { origin } = this.unit;
+      this.#glue.push({ fn, request, origin, accepts: this.#filter(request), targets: [] });
+      byClass.set(request.class, fn);
+    }
+    return byClass.get(request.class)!;
+  }
+
+  /** Matches new shapes with glue, which may ask for more methods. Says whether any were new. */
+  findTargets(): boolean {
+    let found = false;
+    for (const { request, origin, accepts, targets } of this.#glue) {
+      this.unit.origin = origin;
+      for (const shape of this.#shapes.slice(targets.length)) {
+        targets.push(accepts(shape) ? this.#target(request, shape) : undefined);
+        found = true;
+      }
+    }
+    return found;
+  }
+
+  finish(): void {
+    for (const { fn, request, targets } of this.#glue) {
+      const builder = new Builder(fn);
+      const [object, ...args] = Array.from(
+        { length: request.arity + 1 },
+        (_, i) => builder.param(i),
+      );
+      const numbers = [...targets.keys()].filter((number) => targets[number]);
+      const groups = [...Map.groupBy(numbers, (number) => targets[number]!.identity).values()]
+        .sort((a, b) => a.length - b.length);
+      const shape = builder.load(word(0, { immutable: true, scalar: true }), object);
+      for (const group of groups) {
+        const [match, next] = [new Block(), new Block()];
+        for (const number of group === groups.at(-1) ? [] : group) {
+          const other = number === group.at(-1) ? next : new Block();
+          builder.branch(builder.compare("e", shape, number), match, other);
+          if (other !== next) builder.start(other);
+        }
+        builder.start(match);
+        builder.return(targets[group[0]]!.emit(builder, object, args));
+        builder.start(next);
+      }
+      builder.finish();
+    }
+  }
+
+  /** Goes by the names of members, so it may accept too many shapes but never too few. */
+  #filter({ action, receiver, class: known }: Request): (shape: Shape) => boolean {
+    const { checker } = this.unit;
+    const type = receiver.type?.getNonNullableType();
+    const options = (type?.isUnion() ? type.types : type ? [type] : []).map((option) =>
+      checker.getApparentType(option).getProperties()
+        .filter(({ flags }) => !(flags & ts.SymbolFlags.Optional))
+        .filter(({ escapedName, name }) =>
+          !String(escapedName).startsWith("__") && !INHERITED.has(name)
+        )
+        .filter(({ valueDeclaration: node }) =>
+          !node || !(ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Ambient)
+        )
+        .map(({ name }) => name)
+    );
+    const template = type?.symbol?.valueDeclaration;
+    const differs = (a: Kind, b: Kind | undefined) =>
+      b && a.tag !== b.tag && [a, b].every(({ tag }) => tag !== "opaque" && tag !== "nothing");
+    return (shape) => {
+      if (known && action !== "instanceof" && !ancestor(shape, known)) return false;
+      const bound = [...(template && ancestor(shape, template))?.environment.values() ?? []];
+      if (bound.some((kind, index) => differs(kind, receiver.parts()[index]))) return false;
+      return !type || options.some((names) => names.every((name) => shape.members.has(name)));
+    };
+  }
+
+  #target(request: Request, shape: Shape): Target {
+    const { action, name } = request;
+    const fixed = (value: Value): Target => ({ identity: value.constant, emit: () => value });
+    if (action === "instanceof") return fixed(constant(ancestor(shape, request.class!) ? 1 : 0));
+    const member = shape.members.get(name);
+    if (member?.field) {
+      const { word: index, scalar } = member.field;
+      return this.#fieldTarget(action, `${index} ${scalar}`, (builder, object, [value]) => {
+        if (action !== "set") return builder.load(word(index, { scalar }), object);
+        builder.store(word(index), value, object);
+        return value;
+      });
+    }
+    if (action === "set" && member?.set) return this.#methodTarget(member.set, []);
+    if (action === "call" && member?.call) {
+      return this.#methodTarget(member.call, request.typeArguments ?? []);
+    }
+    if (action !== "set" && member?.get) {
+      const { identity, emit } = this.#methodTarget(member.get, []);
+      return this.#fieldTarget(action, identity, emit);
+    }
+    if (action === "has" && member?.call) return fixed(constant(1));
+    if (action === "has" || (action === "get" && !member?.call)) return fixed(UNDEFINED);
+    const handler = runtimeFunction(
+      this.unit,
+      "panic",
+      member?.call ? "methodAsValue" : "missingMember",
+    );
+    const { unit } = this;
+    const emit = (builder: Builder) =>
+      builder.call(handler, [unit.string(name), unit.site(builder.place)]);
+    return { identity: handler, emit };
+  }
+
+  /** A call of a member that is not a method calls its value. */
+  #fieldTarget(action: Request["action"], identity: unknown, access: Target["emit"]): Target {
+    if (action !== "call") return { identity, emit: access };
+    return {
+      identity,
+      emit: (builder, object, args) =>
+        builder.emit("callClosure", [access(builder, object, []), ...args]),
+    };
+  }
+
+  #methodTarget(method: Method, typeArguments: Kind[]): Target {
+    const { declaration, environment, closureWord } = method;
+    const fn = functionOf(this.unit, declaration, bind(environment, declaration, typeArguments));
+    return {
+      identity: fn,
+      emit: (builder, object, args) => {
+        const closure = closureWord ? builder.load(word(closureWord), object) : undefined;
+        return builder.call(fn, [object, ...padded(args, method)], closure);
+      },
+    };
+  }
+}

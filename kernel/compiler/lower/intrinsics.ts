@@ -1,0 +1,231 @@
+/** The functions marked `@intrinsic` in kernel/runtime, which become instructions, not calls. */
+
+import ts from "typescript";
+import { Section } from "../elf/section.ts";
+import {
+  type Access,
+  addressOf,
+  constant,
+  Data,
+  Func,
+  InterruptEntry,
+  type Value,
+  word,
+} from "../ir/ir.ts";
+import { reject } from "../source/reject.ts";
+import { bare, type Routine } from "../source/syntax.ts";
+import { Assembler } from "../x86/assemble.ts";
+import { AssemblyError, Encoder } from "../x86/encode.ts";
+import { blankTypedArray, elementsOf } from "./arrays.ts";
+import type { Body } from "./body.ts";
+import { typed } from "./conditions.ts";
+import { constantOf } from "./constants.ts";
+import { expression, flowing } from "./expressions.ts";
+import { isScalar, structSize, UNDEFINED } from "./kinds.ts";
+import { isRuntime, placeOf } from "./unit.ts";
+
+type Intrinsic = (body: Body, args: readonly ts.Expression[], node: ts.CallExpression) => Value;
+
+const LARGEST_ALIGNMENT = 4096;
+const LARGEST_RESERVATION = 2 ** 28;
+
+function values(body: Body, args: readonly ts.Expression[]): Value[] {
+  return args.map((node) => expression(body, node));
+}
+
+function reading(access: Access): Intrinsic {
+  return (body, args) => body.builder.load(access, ...values(body, args));
+}
+
+function writing(access: Access): Intrinsic {
+  return (body, args) => {
+    const [address, value] = values(body, args);
+    body.builder.store(access, value, address);
+    return UNDEFINED;
+  };
+}
+
+function requireTopLevel(node: ts.CallExpression): void {
+  const isRepeated = (n: ts.Node) =>
+    ts.isFunctionLike(n) || ts.isClassLike(n) || ts.isIterationStatement(n, false);
+  if (!ts.findAncestor(node, isRepeated)) return;
+  reject(
+    node,
+    `\`${node.expression.getText()}\` takes effect once, when the kernel is built`,
+    "move it to the top level of the module",
+  );
+}
+
+function textConstant(body: Body, node: ts.Expression): string {
+  return String(constantOf(body.unit, node));
+}
+
+const asm: Intrinsic = (body, [text, registers]) => {
+  const { unit } = body;
+  const lines = textConstant(body, text).split("\n");
+  const assembler = new Assembler(new Encoder(new Section("")), {
+    label: (name) => {
+      if (!unit.mentions.has(unit.label(name))) {
+        unit.mentions.set(unit.label(name), placeOf(text, {}));
+      }
+      return unit.label(name);
+    },
+  });
+  try {
+    lines.forEach((line) => assembler.line(line));
+    assembler.finish();
+  } catch (error) {
+    if (!(error instanceof AssemblyError)) throw error;
+    reject(text, error.message, "see the list of instructions in docs/language.md");
+  }
+  const literal = registers && bare(registers);
+  const isPlain = (node: ts.Node) =>
+    ts.isPropertyAssignment(node) || ts.isShorthandPropertyAssignment(node);
+  if (literal && !(ts.isObjectLiteralExpression(literal) && literal.properties.every(isPlain))) {
+    reject(literal, "the inputs must be written out", "write `{ rax: value }`");
+  }
+  const properties = literal ? [...(literal as ts.ObjectLiteralExpression).properties] : [];
+  const inputs = properties.map(({ name }) => (name as ts.Identifier).text);
+  const sources = properties.map((node) =>
+    ts.isPropertyAssignment(node) ? node.initializer : node.name as ts.Identifier
+  );
+  return body.builder.emit("asm", values(body, sources), { assembly: { lines, inputs } });
+};
+
+const assembly: Intrinsic = (body, [text], node) => {
+  requireTopLevel(node);
+  const start = placeOf(text, {});
+  const isInPlace = ts.isTemplateLiteral(text);
+  body.unit.assemblies.push(
+    textConstant(body, text).split("\n").map((line, index) => {
+      const column = line.length - line.trimStart().length + 1;
+      const isOwnLine = isInPlace && index > 0 && index < text.getText().split("\n").length;
+      return {
+        text: line,
+        place: isOwnLine ? { ...start, line: start.line + index, column } : start,
+      };
+    }),
+  );
+  return UNDEFINED;
+};
+
+const staticMemory: Intrinsic = (body, args, node) => {
+  requireTopLevel(node);
+  const [size, alignment = 16] = args.map((argument) => Number(constantOf(body.unit, argument)));
+  if (
+    size < 1 || size > LARGEST_RESERVATION || alignment < 1 || LARGEST_ALIGNMENT % alignment !== 0
+  ) {
+    reject(
+      node,
+      "this size or alignment is out of range",
+      "ask for up to 256 MiB, aligned to a power of two up to 4096",
+    );
+  }
+  return addressOf(Object.assign(new Data("", size), { alignment }));
+};
+
+function gate(hasErrorCode: boolean): Intrinsic {
+  return (body, [handler]) => {
+    const { label } = flowing(body, handler);
+    const fn = label instanceof Data && label.words.get(0)?.label;
+    if (!(fn instanceof Func)) {
+      reject(
+        handler,
+        "an interrupt handler must be known when the kernel is built",
+        "name a top-level function, or write an arrow function that captures nothing",
+      );
+    }
+    return body.unit.once(
+      fn,
+      `entry ${hasErrorCode}`,
+      () => addressOf(new InterruptEntry(fn, hasErrorCode)),
+    );
+  };
+}
+
+const INTRINSICS: Record<string, Intrinsic> = {
+  ...Object.fromEntries([1, 2, 4, 8].flatMap((width) => [
+    [`read${width * 8}`, reading({ width, offset: 0, scalar: true })],
+    [`write${width * 8}`, writing({ width, offset: 0 })],
+  ])),
+  readValue: reading(word(0, { scalar: true })),
+  writeValue: writing(word(0)),
+  asm,
+  assembly,
+  staticMemory,
+  interruptEntry: gate(false),
+  interruptEntryWithCode: gate(true),
+  isCompiled: () => constant(1),
+  callSite: (body) => body.site(),
+  symbolAddress: (body, [name]) => {
+    const label = body.unit.label(textConstant(body, name));
+    body.unit.mentions.set(label, placeOf(name, {}));
+    return addressOf(label);
+  },
+  struct: (body, [description], node) => {
+    const { fields } = body.kind(node);
+    return fields && ts.isObjectLiteralExpression(description)
+      ? constant(structSize(fields))
+      : reject(
+        description,
+        "the fields of a struct must be written out",
+        'write `struct({ limit: "u16" })`',
+      );
+  },
+  addressOf: (body, [view]) => {
+    const { value, kind } = typed(body, view);
+    if (kind.tag === "struct") return value;
+    // Hardware may now reach the elements at any time, so they must not lie in a stack frame.
+    body.callRuntime("pool", "pin", [value]);
+    return elementsOf(body, value, kind);
+  },
+  arrayAt: (body, [_type, ...args], node) => {
+    if (body.kind(node).tag !== "typed array") {
+      reject(node, "there is no such typed array here", "use one of integers");
+    }
+    const [address, length] = values(body, args);
+    body.check(length, "ge", constant(0), "invalidLength");
+    return body.builder.record([length, address]);
+  },
+  release: (body, [subject]) => {
+    const { value, kind } = typed(body, subject);
+    if (kind.tag === "object") return body.callRuntime("pool", "releaseObject", [value]);
+    if (kind.tag === "array") return body.callRuntime("array_resizing", "releaseArray", [value]);
+    return reject(subject, "only an object or an array can be released", "leave this one be");
+  },
+
+  // The rest are for the runtime alone. See runtime/internals.ts.
+  record: (body, args) => body.builder.record(values(body, args)),
+  field: (body, [object, index], node) => {
+    const access = word(Number(constantOf(body.unit, index)), {
+      scalar: isScalar(body.kind(node)),
+    });
+    return body.builder.load(access, expression(body, object));
+  },
+  setField: (body, [object, index, value]) => {
+    const [target, content] = values(body, [object, value]);
+    body.builder.store(word(Number(constantOf(body.unit, index))), content, target);
+    return UNDEFINED;
+  },
+  reinterpret: (body, [value]) => expression(body, value),
+  isText: (body, [value]) => constant(body.kind(value).tag === "string" ? 1 : 0),
+  elementWidth: (body, [array]) => constant(body.kind(array).element!.width),
+  blankLike: (body, [array, length]) =>
+    blankTypedArray(body, expression(body, length), body.kind(array)),
+};
+
+/** The value of a call of an intrinsic. */
+export function intrinsic(body: Body, node: ts.CallExpression, declaration: Routine): Value {
+  if (!isRuntime(declaration.getSourceFile().fileName)) {
+    reject(
+      node,
+      "this is an intrinsic of another copy of Longmode",
+      'import it from "longmode/kernel/…"',
+    );
+  }
+  const spread = node.arguments.find(ts.isSpreadElement);
+  if (spread) {
+    reject(spread, "an array can be spread only into a rest parameter", "pass each element");
+  }
+  return INTRINSICS[declaration.name!.getText()](body, node.arguments, node);
+}

@@ -1,0 +1,101 @@
+/** The values of names: variables, functions, enum members and JavaScript's own constants. */
+
+import ts from "typescript";
+import { constant, type Value } from "../ir/ir.ts";
+import { isStandard } from "../source/program.ts";
+import { reject } from "../source/reject.ts";
+import { isModuleLevel, tagOf } from "../source/syntax.ts";
+import { numberConstant, numberFrom } from "./arithmetic.ts";
+import type { Body } from "./body.ts";
+import { functionOf } from "./functions.ts";
+import { UNDEFINED } from "./kinds.ts";
+import { isPrintable } from "./text.ts";
+import { NO_TYPE_ARGUMENTS } from "./unit.ts";
+import { readVariable } from "./variables.ts";
+
+const STANDARD_CONSTANTS = new Map([
+  ["undefined", UNDEFINED],
+  ["Number.MAX_SAFE_INTEGER", constant(Number.MAX_SAFE_INTEGER)],
+  ["Number.MIN_SAFE_INTEGER", constant(Number.MIN_SAFE_INTEGER)],
+]);
+
+/** Refuses a use of something that JavaScript has and the subset lacks. */
+export function rejectStandard(node: ts.Node, name = node.getText()): never {
+  if (/Infinity|INFINITY|NaN|^Math\.|Float/.test(name)) {
+    const wayOut = "use integers: `Number.MAX_SAFE_INTEGER` for a bound, null for no value";
+    reject(node, `there is no \`${name}\`, as a number is an integer here`, wayOut);
+  }
+  reject(
+    node,
+    `\`${name}\` is outside the language subset`,
+    "write it yourself; docs/language.md lists what there is",
+  );
+}
+
+function enumValue({ unit }: Body, member: ts.EnumMember): Value {
+  const value = unit.checker.getConstantValue(member);
+  if (value === undefined) {
+    reject(member, "an enum's members must be constants", "use a `const` for this one");
+  }
+  return typeof value === "string" ? unit.string(value) : numberConstant(member, value);
+}
+
+/** `Color[value]`: the name of the last member with that value. */
+export function enumName(
+  body: Body,
+  node: ts.ElementAccessExpression,
+  { members }: ts.EnumDeclaration,
+): Value {
+  const { builder, unit } = body;
+  const key = node.argumentExpression;
+  const nameOf = ({ name }: ts.EnumMember) => (name as ts.Identifier).text;
+  if (ts.isStringLiteral(key)) return enumValue(body, members.find((m) => nameOf(m) === key.text)!);
+  const value = numberFrom(body, key);
+  const pick = ([member, ...others]: ts.EnumMember[]): Value => {
+    const matches = builder.compare("e", value, enumValue(body, member));
+    const otherwise = () => others.length > 0 ? pick(others) : UNDEFINED;
+    return builder.choose(matches, () => unit.string(nameOf(member)), otherwise);
+  };
+  const name = members.length > 0 ? pick(members.toReversed()) : UNDEFINED;
+  if (node.parent.getText().startsWith(`${node.getText()} ??`)) return name;
+  body.check(name, "ne", UNDEFINED, "missingValue");
+  return name;
+}
+
+/** The value of an identifier or qualified name with this declaration. */
+export function namedValue(
+  body: Body,
+  node: ts.Expression,
+  declaration: ts.Declaration | undefined,
+): Value {
+  const { unit } = body;
+  if (!declaration || isStandard(declaration)) {
+    return STANDARD_CONSTANTS.get(node.getText()) ?? rejectStandard(node);
+  }
+  if (ts.isEnumMember(declaration)) return enumValue(body, declaration);
+  if (
+    ts.isClassLike(declaration) || ts.isEnumDeclaration(declaration) || ts.isSourceFile(declaration)
+  ) {
+    reject(
+      node,
+      "classes, enums and modules are not values",
+      "name a member, or pass a function such as `() => new It()`",
+    );
+  }
+  if (isPrintable(body, declaration)) {
+    reject(node, "a `Printable` has already been turned into text", "use it in a template literal");
+  }
+  if (
+    !(ts.isFunctionDeclaration(declaration) || ts.isMethodDeclaration(declaration)) ||
+    !isModuleLevel(declaration)
+  ) {
+    return readVariable(body, declaration, node);
+  }
+  if (
+    tagOf(declaration, "intrinsic") !== undefined ||
+    declaration.parameters.some((p) => isPrintable(body, p))
+  ) {
+    reject(node, `\`${node.getText()}\` can only be called`, "wrap it in an arrow function");
+  }
+  return unit.staticClosure(functionOf(unit, declaration, NO_TYPE_ARGUMENTS));
+}

@@ -1,0 +1,142 @@
+/** Methods of strings, numbers, arrays, maps and sets. Each is a function of the runtime. */
+
+import ts from "typescript";
+import { constant, type Value } from "../ir/ir.ts";
+import { reject } from "../source/reject.ts";
+import { bare, parametersOf, tagOf } from "../source/syntax.ts";
+import { numberFrom } from "./arithmetic.ts";
+import { append } from "./arrays.ts";
+import type { Body } from "./body.ts";
+import { argumentsFor } from "./calls.ts";
+import { type Typed, typed } from "./conditions.ts";
+import { expression, flowing } from "./expressions.ts";
+import { checkKinds } from "./flows.ts";
+import { functionOf } from "./functions.ts";
+import { bind, type Kind, simple, type Tag } from "./kinds.ts";
+import { type Access, receiverOf } from "./members.ts";
+import { rejectStandard } from "./names.ts";
+import { textOf } from "./text.ts";
+import { NO_TYPE_ARGUMENTS, type RuntimeModule } from "./unit.ts";
+
+/** Where the methods of each kind are looked for. They are the exports marked `@method`. */
+const MODULES: Partial<Record<Tag, RuntimeModule[]>> = {
+  "string": ["string_methods"],
+  "array": ["array_resizing", "array_methods"],
+  "typed array": ["typed_array_methods", "array_methods"],
+  "map": ["table_methods"],
+  "set": ["table_methods"],
+};
+
+/** Refuses a callback that would look for more than the `count` arguments that it gets. */
+export function checkCallback(body: Body, node: ts.Expression, count: number): void {
+  const declaration = body.kind(node).type?.getNonNullableType().getCallSignatures()[0]
+    ?.declaration;
+  const parameters = declaration ? parametersOf(declaration as ts.SignatureDeclaration) : [];
+  if (parameters.length <= count && !parameters.some(({ dotDotDotToken }) => dotDotDotToken)) {
+    return;
+  }
+  reject(
+    node,
+    `this callback must take at most ${count} plain parameters`,
+    "wrap it in an arrow function",
+  );
+}
+
+/**
+ * The type parameters of a method. For arrays: the array, its element, then what the first
+ * argument is or, if that is a callback, gives. For maps and sets: the key.
+ */
+function typeArguments(body: Body, receiver: Kind, [first]: readonly ts.Expression[]): Kind[] {
+  if (receiver.tag === "map" || receiver.tag === "set") return receiver.parts().slice(0, 1);
+  if (receiver.tag === "string") return [];
+  const given = first && !ts.isSpreadElement(first) ? body.kind(first) : simple("opaque", true);
+  const result = given.tag === "function" &&
+    given.type?.getNonNullableType().getCallSignatures()[0].getReturnType();
+  const [element] = receiver.parts();
+  // `Array(n).fill(0)` is an array of `any`, which methods may move about but not look at.
+  const known = [element, result ? body.kindOfType(result) : given]
+    .map((kind) => kind.refusal ? simple("opaque", true) : kind);
+  return [{ ...receiver, nullable: false }, ...known];
+}
+
+function runtimeMethod(
+  body: Body,
+  node: ts.CallExpression,
+  name: string,
+  { value, kind }: Typed,
+): Value {
+  const { unit } = body;
+  const declaration = MODULES[kind.tag]
+    ?.map((module) => unit.runtimeDeclaration(module, name === "delete" ? "remove" : name))
+    .find((found) => tagOf(found, "method") !== undefined);
+  if (!declaration) return rejectStandard(node.expression, `${name}() of a ${kind.tag}`);
+  const environment = bind(
+    NO_TYPE_ARGUMENTS,
+    declaration,
+    typeArguments(body, kind, node.arguments),
+  );
+  const own = {
+    ...declaration,
+    parameters: declaration.parameters.slice(1),
+  } as unknown as typeof declaration;
+  const args = argumentsFor(body, node, own, (argument, parameter) => {
+    if (!parameter) {
+      return reject(argument, `\`${name}\` does not take this argument here`, "leave it out");
+    }
+    const declared = unit.kinds.of(unit.checker.getTypeAtLocation(parameter), environment);
+    const wanted = parameter.dotDotDotToken ? declared.parts()[0] : declared;
+    const given = typed(body, argument);
+    checkKinds(argument, given.kind, wanted);
+    const callback = wanted.tag === "function" &&
+      wanted.type!.getNonNullableType().getCallSignatures()[0];
+    if (callback) checkCallback(body, argument, callback.parameters.length);
+    return given.value;
+  });
+  return body.builder.call(functionOf(unit, declaration, environment), [value, ...args]);
+}
+
+function primitiveMethod(
+  body: Body,
+  node: ts.CallExpression,
+  name: string,
+  { value, kind }: Typed,
+): Value {
+  if (name !== "toString") return rejectStandard(node.expression, `${name}() of a ${kind.tag}`);
+  const [base] = node.arguments;
+  if (!base) return textOf(body, node, { value, kind: { ...kind, nullable: false } });
+  const radix = numberFrom(body, base);
+  body.check(body.builder.arithmetic("sub", radix, 2), "be", constant(34), "invalidRadix");
+  return body.callRuntime("text_nodes", kind.tag === "bigint" ? "wordText" : "numberText", [
+    value,
+    radix,
+  ]);
+}
+
+/** The call of a method of anything but an object. For an object it does nothing. */
+export function standardMethod(
+  body: Body,
+  node: ts.CallExpression,
+  callee: Access,
+  name: string,
+): Value | undefined {
+  if (ts.isRegularExpressionLiteral(bare(callee.expression))) expression(body, callee.expression);
+  if (body.kind(callee.expression).tag === "object") return undefined;
+  const subject = receiverOf(body, callee);
+  const { tag } = subject.kind;
+  const [first, second] = node.arguments;
+  if (tag === "layout" && name === "at") return expression(body, first);
+  if (tag === "array" && name === "push" && first && !second && !ts.isSpreadElement(first)) {
+    return append(body, subject.value, flowing(body, first));
+  }
+  if (name === "reduce" && !second) return runtimeMethod(body, node, "reduceFromFirst", subject);
+  if (name === "sort" && !first) return runtimeMethod(body, node, "sortAscending", subject);
+  if (["keys", "values", "entries"].includes(name)) {
+    reject(
+      node,
+      "there are no iterators",
+      "use this directly in `for…of`, or spread it: `[...it.keys()]`",
+    );
+  }
+  const isConversion = name === "toString" || !MODULES[tag];
+  return (isConversion ? primitiveMethod : runtimeMethod)(body, node, name, subject);
+}

@@ -1,0 +1,165 @@
+/** Loads and type-checks a program, and puts its modules in the order in which they run. */
+
+import ts from "typescript";
+import { fileError } from "../errors.ts";
+import { PACKAGE_ROOT } from "../paths.ts";
+import { errorAt, reject } from "./reject.ts";
+import { Resolver } from "./resolve.ts";
+
+/** The folder of the code that compiled programs call without importing it. */
+export const RUNTIME_FOLDER = `${PACKAGE_ROOT}/kernel/runtime`;
+
+/** The modules of that folder that the compiler looks into. */
+export const RUNTIME_MODULES = [
+  ...["pool", "panic", "console", "numbers", "text_nodes", "strings", "string_methods"],
+  ...["array_methods", "array_resizing", "typed_array_methods", "table_methods"],
+] as const;
+
+const BOOT_MODULE = `${PACKAGE_ROOT}/kernel/src/boot/entry.ts`;
+const GLOBALS_FILE = "/lib.longmode.d.ts";
+const GLOBALS =
+  `declare const console: Record<"log" | "info" | "warn" | "error", (...values: unknown[]) => void>;`;
+
+const OPTIONS: ts.CompilerOptions = {
+  strict: true,
+  noEmit: true,
+  target: ts.ScriptTarget.ESNext,
+  module: ts.ModuleKind.ESNext,
+  moduleResolution: ts.ModuleResolutionKind.Bundler,
+  moduleDetection: ts.ModuleDetectionKind.Force,
+  allowImportingTsExtensions: true,
+  lib: ["lib.es2023.d.ts", "lib.esnext.disposable.d.ts"],
+  types: [],
+  skipLibCheck: true,
+};
+
+/** A program without type errors. */
+export interface CheckedProgram {
+  program: ts.Program;
+  /** Each after those that it imports. The boot code is first, and the entry file last. */
+  modules: ts.SourceFile[];
+}
+
+/** Whether the node belongs to the declarations of JavaScript's own globals. */
+export function isStandard(node: ts.Node): boolean {
+  return /\/lib\.[\w.]+\.d\.ts$/.test(node.getSourceFile().fileName);
+}
+
+function createHost(entry: string, sources: Map<string, string>): [ts.CompilerHost, Resolver] {
+  const host = ts.createCompilerHost(OPTIONS);
+  const read = (path: string): string | undefined => {
+    try {
+      return sources.set(path, Deno.readTextFileSync(path)).get(path);
+    } catch {
+      return undefined;
+    }
+  };
+  const resolver = new Resolver(entry, read);
+  const libraries = host.getDefaultLibLocation!();
+  host.getSourceFile = (path, options) => {
+    const isLibrary = path.startsWith(libraries);
+    const text = path === GLOBALS_FILE ? GLOBALS : isLibrary ? host.readFile(path) : read(path);
+    const jsDocParsingMode = ts.JSDocParsingMode[isLibrary ? "ParseNone" : "ParseAll"];
+    return text === undefined ? undefined : ts.createSourceFile(path, text.replace(/^\ufeff/, ""), {
+      ...options as ts.CreateSourceFileOptions,
+      jsDocParsingMode,
+    });
+  };
+  host.resolveModuleNameLiterals = (literals, importer, _reference, _options, file) =>
+    literals.map((literal) => {
+      const resolvedFileName = resolver.resolve(literal.text, importer);
+      if (resolvedFileName) return { resolvedModule: { resolvedFileName, extension: ".ts" } };
+      throw errorAt(
+        file,
+        literal.getStart(file),
+        `there is no TypeScript file "${literal.text}"`,
+        'import local files with their ending, as "./lock.ts", and ours as "longmode/kernel/…"',
+      );
+    });
+  return [host, resolver];
+}
+
+function rejectFirst(diagnostics: readonly ts.Diagnostic[], wayOut: string): void {
+  const first = diagnostics.find(({ category }) => category === ts.DiagnosticCategory.Error);
+  if (!first) return;
+  const reason = ts.flattenDiagnosticMessageText(first.messageText, "\n");
+  const hint = reason.startsWith("Cannot find name")
+    ? "declare or import it: a kernel has none of the globals of Deno or of a browser"
+    : wayOut;
+  throw errorAt(first.file!, first.start!, reason, hint);
+}
+
+/** The names that a file uses other than in types. Deno drops an import that has none of them. */
+function valueNames(file: ts.SourceFile): Set<string> {
+  const names = new Set<string>();
+  const visit = (node: ts.Node): void => {
+    if (ts.isIdentifier(node)) names.add(node.text);
+    const isType = ts.isPartOfTypeNode(node) || ts.isInterfaceDeclaration(node);
+    if (!isType && !ts.isImportDeclaration(node)) node.forEachChild(visit);
+  };
+  visit(file);
+  return names;
+}
+
+function runtimeImports(file: ts.SourceFile): string[] {
+  const used = valueNames(file);
+  return file.statements.flatMap((statement) => {
+    if (ts.isImportDeclaration(statement) && statement.importClause) {
+      const { name, namedBindings: bound } = statement.importClause;
+      const others = !bound ? [] : ts.isNamespaceImport(bound) ? [bound] : bound.elements;
+      const names = [name, ...others.map((binding) => binding.name)];
+      if (!names.some((name) => name && used.has(name.text))) return [];
+    } else if (
+      ts.isExportDeclaration(statement) ? statement.isTypeOnly : !ts.isImportDeclaration(statement)
+    ) {
+      return [];
+    }
+    const { moduleSpecifier } = statement as ts.ImportDeclaration | ts.ExportDeclaration;
+    return moduleSpecifier ? [(moduleSpecifier as ts.StringLiteral).text] : [];
+  });
+}
+
+/** Throws `CompileError` for the first fault. Every file read is put into `sources`. */
+export function loadProgram(entry: string, sources: Map<string, string>): CheckedProgram {
+  const [host, resolver] = createHost(entry, sources);
+  const roots = [
+    BOOT_MODULE,
+    ...RUNTIME_MODULES.map((name) => `${RUNTIME_FOLDER}/${name}.ts`),
+    entry,
+  ];
+  if (!entry.endsWith(".ts") || entry.endsWith(".d.ts")) {
+    throw fileError(
+      entry,
+      "this is not a TypeScript file",
+      "name the kernel's entry file, such as main.ts",
+    );
+  }
+  const program = ts.createProgram([GLOBALS_FILE, ...roots], OPTIONS, host);
+  if (!program.getSourceFile(entry)) {
+    throw fileError(entry, "can't be read", "check its permissions");
+  }
+  rejectFirst(program.getSyntacticDiagnostics(), "mend the syntax");
+  // The runtime is checked with the rest of Longmode, and need not be again for every kernel.
+  for (const file of program.getSourceFiles()) {
+    if (file.fileName.startsWith(`${RUNTIME_FOLDER}/`) || isStandard(file)) continue;
+    rejectFirst(
+      program.getSemanticDiagnostics(file),
+      "a kernel must pass `deno check` in strict mode",
+    );
+  }
+
+  const modules: ts.SourceFile[] = [];
+  const seen = new Set<string>();
+  const visit = (path: string): void => {
+    if (seen.has(path)) return;
+    seen.add(path);
+    const file = program.getSourceFile(path)!;
+    if (file.isDeclarationFile) {
+      reject(file, "this file has no code", "import it with `import type`");
+    }
+    for (const specifier of runtimeImports(file)) visit(resolver.resolve(specifier, path)!);
+    modules.push(file);
+  };
+  roots.forEach(visit);
+  return { program, modules };
+}

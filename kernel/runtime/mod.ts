@@ -1,0 +1,8 @@
+/** All that a kernel can ask of the compiler and its runtime. See docs/language.md. */
+
+export { encodeUtf8, type Printable, setConsole } from "./console.ts";
+export * from "./intrinsics.ts";
+export * from "./memory.ts";
+export { assert, panic, setPanicHandler } from "./panic.ts";
+export { addObjectMemory, objectMemoryInUse } from "./pool.ts";
+export * from "./struct.ts";

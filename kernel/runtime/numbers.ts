@@ -1,0 +1,126 @@
+/** The integer parts of `Math`, `Number` and `BigInt`. `site` is the caller's line. */
+
+import { reinterpret } from "./internals.ts";
+import { asm } from "./intrinsics.ts";
+import { panic } from "./panic.ts";
+
+const MAX_SAFE = BigInt(Number.MAX_SAFE_INTEGER);
+
+export function min(a: number, b: number): number {
+  return a < b ? a : b;
+}
+
+export function max(a: number, b: number): number {
+  return a > b ? a : b;
+}
+
+/** `Math.max(...values)` or `Math.min(...values)`. */
+export function extreme(values: number[], greatest: boolean, site: string): number {
+  if (values.length === 0) panic("the least or greatest of no numbers is infinite", site);
+  let best = values[0];
+  for (const value of values) best = greatest ? max(best, value) : min(best, value);
+  return best;
+}
+
+export function abs(value: number): number {
+  return value < 0 ? -value : value;
+}
+
+export function sign(value: number): number {
+  return +(value > 0) - +(value < 0);
+}
+
+export function clz32(value: number): number {
+  return 32 - Number(asm("bsr rax, rax", { rax: BigInt(value >>> 0) << 1n | 1n }));
+}
+
+/** `Math.floor(a / b)`. */
+export function floorDivide(a: number, b: number): number {
+  const quotient = Math.trunc(a / b);
+  return a < 0 !== b < 0 && a % b !== 0 ? quotient - 1 : quotient;
+}
+
+/** `Math.ceil(a / b)`. */
+export function ceilDivide(a: number, b: number): number {
+  return -floorDivide(-a, b);
+}
+
+/** `Math.round(a / b)`. A half goes up. */
+export function roundDivide(a: number, b: number): number {
+  const quotient = Math.trunc(a / b);
+  const rest = abs(a % b);
+  if (a < 0 === b < 0) return rest >= abs(b) - rest ? quotient + 1 : quotient;
+  return rest > abs(b) - rest ? quotient - 1 : quotient;
+}
+
+/** `Math.floor(Math.sqrt(value))`, by Newton's method. */
+export function squareRoot(value: number, site: string): number {
+  if (value < 0) panic(`${value} has no square root`, site);
+  let root = value;
+  for (let guess = Math.ceil(value / 2); guess < root;) {
+    root = guess;
+    guess = Math.trunc((root + Math.trunc(value / root)) / 2);
+  }
+  return root;
+}
+
+/** `base ** exponent`, for bigints. */
+export function wordPower(base: bigint, exponent: bigint): bigint {
+  let result = 1n;
+  for (; exponent > 0n; exponent >>= 1n, base *= base) if (exponent & 1n) result *= base;
+  return result;
+}
+
+/** `base ** exponent`, for numbers. */
+export function power(base: number, exponent: number, site: string): number {
+  if (exponent === 0 || base === 1) return 1;
+  if (base === -1) return exponent % 2 === 0 ? 1 : -1;
+  if (exponent < 0) panic(`${base} ** ${exponent} is not an integer`, site);
+  let result = base;
+  for (let done = 1; done < exponent && base !== 0; done++) {
+    if (abs(result) > Math.trunc(Number.MAX_SAFE_INTEGER / abs(base))) {
+      panic(`${base} ** ${exponent} is beyond 2**53, where a number is inexact`, site);
+    }
+    result *= base;
+  }
+  return result;
+}
+
+/** `BigInt.asUintN(bits, word)`. */
+export function lowBits(bits: number, word: bigint): bigint {
+  return word & (1n << BigInt(bits)) - 1n;
+}
+
+/** `Number(BigInt.asIntN(bits, word))`. */
+export function signedNumber(bits: number, word: bigint, site: string): number {
+  const signBit = 1n << BigInt(min(bits, 64) - 1);
+  const extended = (lowBits(bits, word) ^ signBit) - signBit;
+  if (extended + MAX_SAFE > 2n * MAX_SAFE) {
+    panic("this is beyond 2**53, where a number is inexact", site);
+  }
+  return reinterpret<number>(extended);
+}
+
+function digitValue(unit: number): number {
+  if (unit >= 0x30 && unit <= 0x39) return unit - 0x30;
+  const letter = unit | 0x20;
+  return letter >= 0x61 && letter <= 0x7a ? letter - 0x61 + 10 : 36;
+}
+
+/** `parseInt`, which panics where it would give NaN. */
+export function parseInteger(input: string, base: number | undefined, site: string): number {
+  const text = input.trimStart();
+  let radix = base || 10;
+  let at = text.startsWith("-") || text.startsWith("+") ? 1 : 0;
+  if ((!base || base === 16) && (text.startsWith("0x", at) || text.startsWith("0X", at))) {
+    radix = 16;
+    at += 2;
+  }
+  const first = at;
+  let value = 0;
+  for (; at < text.length && digitValue(text.charCodeAt(at)) < radix; at++) {
+    value = value * radix + digitValue(text.charCodeAt(at));
+  }
+  if (at === first || radix < 2 || radix > 36) panic(`"${input}" is not a number`, site);
+  return text.startsWith("-") ? -value : value;
+}

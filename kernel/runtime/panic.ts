@@ -1,0 +1,76 @@
+/** Panics: how a program stops when it can't go on. The compiler's checks end here too. */
+
+import { writeLine } from "./console.ts";
+import { asm, callSite, isCompiled } from "./intrinsics.ts";
+
+const DEBUG_EXIT_PORT = 0xf4;
+const FAILED = 0x11;
+
+/** Under `longmode test` this fails the test. Without the exit device, it only stops. */
+let handler = (message: string, site: string): void => {
+  writeLine(`panic at ${site}: ${message}`);
+  asm("out dx, eax", { rdx: DEBUG_EXIT_PORT, rax: FAILED });
+};
+
+/** Has `handle` report each panic, with interrupts off. If it returns, the processor halts. */
+export function setPanicHandler(handle: (message: string, site: string) => void): void {
+  handler = handle;
+}
+
+/** Stops the program. Under Deno it throws. */
+export function panic(message: string, site: string = callSite()): never {
+  if (!isCompiled()) throw new Error(message);
+  asm("cli");
+  handler(message, site);
+  for (;;) asm("cli\n hlt");
+}
+
+/** Panics unless `condition` holds. */
+export function assert(
+  condition: boolean,
+  message = "assertion failed",
+  site: string = callSite(),
+): asserts condition {
+  if (!condition) panic(message, site);
+}
+
+// What follows is called by the code that the compiler makes.
+
+export function indexOutOfBounds(file: string, line: number, index: number, length: number): never {
+  panic(`index ${index} is out of bounds for length ${length}`, `${file}:${line}`);
+}
+
+export function invalidLength(file: string, line: number, length: number): never {
+  panic(`${length} is not a length that an array can have`, `${file}:${line}`);
+}
+
+export function invalidRadix(file: string, line: number): never {
+  panic("a radix must be between 2 and 36", `${file}:${line}`);
+}
+
+export function divisionByZero(file: string, line: number): never {
+  panic("division by zero", `${file}:${line}`);
+}
+
+export function unsafeInteger(file: string, line: number): never {
+  panic(
+    "the result is beyond 2**53, where a number is inexact: use a bigint or Math.imul",
+    `${file}:${line}`,
+  );
+}
+
+export function unsafeConversion(file: string, line: number, word: bigint): never {
+  panic(`${word}n is beyond 2**53, where a number is inexact`, `${file}:${line}`);
+}
+
+export function missingValue(file: string, line: number): never {
+  panic("this value is null or undefined", `${file}:${line}`);
+}
+
+export function missingMember(name: string, site: string): never {
+  panic(`this object was made without a member "${name}" that can be used in this way`, site);
+}
+
+export function methodAsValue(name: string, site: string): never {
+  panic(`"${name}" is a method of this object, and can only be called`, site);
+}
