@@ -23,7 +23,7 @@ export const TOWARD_ZERO = 3;
 /** The rules that one instruction computes under, and what it has raised so far. */
 export class Environment {
   raised = 0;
-  /** Whether the last rounding increased the magnitude, which the x87 shows in C1. */
+  /** Whether rounding increased the magnitude, which the x87 shows in C1. */
   roundedUp = false;
 
   constructor(
@@ -159,7 +159,7 @@ export function roundAt(value: Float, place: number, rounding: number): Rounded 
 /** Records what a rounding did, and gives its result. */
 export function accept({ units, inexact, up }: Rounded, env: Environment): bigint {
   if (inexact) env.raised |= PRECISION;
-  env.roundedUp = up;
+  env.roundedUp ||= up;
   return units;
 }
 

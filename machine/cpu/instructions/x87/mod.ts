@@ -41,7 +41,7 @@ import {
 } from "../../float/format.ts";
 import * as transcendental from "../../float/transcendental.ts";
 import { readBytes, readOperand, writeBytes, writeOperand } from "../../operands.ts";
-import { CF, PF, STATUS_FLAGS, ZF } from "../../registers.ts";
+import { CF, PF, ZF } from "../../registers.ts";
 import { byte, define, type Definition } from "../definition.ts";
 import { controlDefinitions } from "./control.ts";
 import {
@@ -123,7 +123,10 @@ function readBcd(unit: Unit): Float {
 function loads(): Definition[] {
   const load = (source: Source): Action => (unit) => {
     const value = source(unit);
-    unit.push(() => encode(EXTENDED, convert(value, unit.env), unit.env));
+    const fits = unit.isEmpty(7);
+    unit.push(() => encode(EXTENDED, propagate(value, value, unit.env) ?? value, unit.env));
+    // A denormal is loaded even if its exception is not masked.
+    if (fits) noteDenormals(value, value, unit.env);
   };
   const { ONE, LOG2_10, LOG2_E, PI, LOG10_2, LN_2 } = transcendental;
   const constants = { ld1: ONE, ldl2t: LOG2_10, ldl2e: LOG2_E, ldpi: PI, ldlg2: LOG10_2 };
@@ -218,6 +221,7 @@ function stackMoves(): Definition[] {
     unit.setBits(0, unit.isEmpty(0) ? unit.bits(0) : change(unit.bits(0)));
   const moveIf = (flags: number, wanted: boolean): Action => (unit) => {
     const [kept, moved] = [unit.bits(0), unit.bits(unit.i)];
+    unit.keepCodes();
     if (unit.env.raised) unit.setBits(0, INDEFINITE_BITS);
     else unit.setBits(0, (unit.cpu.rflags & flags) !== 0 === wanted ? moved : kept);
   };
@@ -235,7 +239,7 @@ function stackMoves(): Definition[] {
     }),
     row("fdecstp", "d9 f6", "", (unit) => unit.rotate(-1)),
     row("fincstp", "d9 f7", "", (unit) => unit.rotate(1)),
-    row("fnop", "d9 d0", "", () => {}),
+    row("fnop", "d9 d0", "", (unit) => unit.keepCodes()),
     ...Object.entries({ b: CF, e: ZF, be: CF | ZF, u: PF }).flatMap(([name, flags], i) => [
       row(`fcmov${name}`, `da ${byte(0xc0 + 8 * i)}+r`, "", moveIf(flags, true)),
       row(`fcmovn${name}`, `db ${byte(0xc0 + 8 * i)}+r`, "", moveIf(flags, false)),
@@ -282,7 +286,8 @@ function comparisons(): Definition[] {
   };
   const intoFlags = (pops: number, quiet = false): Action => (unit) => {
     const order = compare(unit.value(0), register(unit), quiet, unit.env);
-    unit.cpu.rflags = unit.cpu.rflags & ~STATUS_FLAGS | ORDER_FLAGS[order];
+    unit.cpu.rflags = unit.cpu.controlFlags | ORDER_FLAGS[order];
+    unit.keepCodes();
     unit.pop(pops);
   };
   return [

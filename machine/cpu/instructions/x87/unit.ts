@@ -176,6 +176,11 @@ export class Unit {
     this.#decided |= mask;
   }
 
+  /** Leaves C1 as it is now, like the other codes. */
+  keepCodes(): void {
+    this.#decided |= C1;
+  }
+
   /** Stores the status, and the pointers by which a handler finds the instruction. */
   finish(): void {
     const { cpu, env, instruction, aborted } = this;

@@ -1,0 +1,107 @@
+/** Our decoder against iced-x86's, on random bytes and on every instruction that it lists. */
+
+import assert from "node:assert/strict";
+import { decode } from "../../machine/cpu/decode/decoder.ts";
+import { NO_REGISTER } from "../../machine/cpu/layout.ts";
+import { FS } from "../../machine/cpu/registers.ts";
+import { testWith } from "../support/needs.ts";
+import { Values } from "./values.ts";
+
+/** What our CPUID advertises, by iced-x86's names. */
+const FEATURES = new RegExp(
+  "^(INTEL(8086|186|286|386|486)|X64|CMOV|CX8|CMPXCHG16B|POPCNT|MULTIBYTENOP|PAUSE|CLFSH|CPUID|" +
+    "FPU(287|387)?|FXSR|MMX|SSE[23]?|SSSE3|SSE4_[12]|MSR|TSC|RDTSCP|RDRAND|FSGSBASE|SMAP|SYSCALL)$",
+);
+const PREFIXES = [0x66, 0x67, 0xf2, 0xf3, 0xf0, 0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65];
+const ESCAPES = [[], [], [0x0f], [0x0f], [0x0f], [0x0f, 0x38], [0x0f, 0x3a]];
+const ADDRESS = 0x1000;
+
+function randomBytes(bits: number, values: Values): Uint8Array {
+  const count = values.oneIn(50) ? values.below(15) : values.below(3);
+  const prefixes = Array.from({ length: count }, () => values.pick(PREFIXES));
+  const rex = bits === 64 && values.oneIn(2) ? [0x40 | values.below(16)] : [];
+  const rest = Array.from({ length: 15 }, () => values.below(256));
+  return Uint8Array.of(...prefixes, ...rex, ...values.pick(ESCAPES), ...rest);
+}
+
+/** iced-x86 names sizes and aliases that our mnemonics leave to the operands. */
+function sameMnemonic(ours: string, theirs: string): boolean {
+  return theirs.startsWith(ours) || ALIASES.some((names) => names.test(ours) && names.test(theirs));
+}
+
+const ALIASES = [
+  /^(shl|sal)$/,
+  /^(cbw|cwde|cdqe)$/,
+  /^(cwd|cdq|cqo)$/,
+  /^j.?cxz$/,
+  /nop$|^prefetch|^pause$/,
+];
+
+for (const bits of [16, 32, 64] as const) {
+  testWith(
+    { permissions: true },
+    `the decoder agrees with iced-x86 in ${bits}-bit code`,
+    async () => {
+      const { default: iced } = await import("iced-x86");
+      const { decodeWithIced, existsIn, featuresOf, formsOf, guess } = await import(
+        "./encodings.ts"
+      );
+      const { numberOf } = await import("./cases.ts");
+      const values = new Values(bits);
+      const listed = formsOf(FEATURES).filter((form) => existsIn(form, bits));
+      const inputs = [
+        ...Array.from({ length: 40_000 }, () => randomBytes(bits, values)),
+        ...listed.flatMap((form) => Array.from({ length: 12 }, () => guess(form, bits, values))),
+      ];
+      const failures = new Map<string, string>();
+      let compared = 0;
+      for (const bytes of inputs) {
+        const { instruction: theirs } = decodeWithIced(bytes, bits, ADDRESS);
+        const ours = decode(bytes, 0, bytes.length, ADDRESS, bits)!;
+        const { mnemonic, lacks, operands } = ours.definition;
+        const name = iced.Mnemonic[theirs.mnemonic].toLowerCase();
+        const check = (what: string, found: unknown, wanted: unknown) => {
+          if (found === wanted) return;
+          const where = `${bytes.subarray(0, 15).toHex()} (${theirs})`;
+          failures.set(
+            `${name} ${mnemonic} ${what}`,
+            `${where}: ${what} is ${found}, not ${wanted}`,
+          );
+        };
+        // A move names any control or debug register, and raises #UD as it runs if there is none.
+        const refused = /^(\(bad\)|ud\d)$/.test(mnemonic) || lacks !== undefined ||
+          /[CD]/.test(operands);
+        // AMD refuses 0F 0D with a register, and Intel ignores it.
+        const disputed = iced.Code[theirs.code].endsWith("0F0D");
+        if (theirs.isInvalid || /^ud\d$/.test(name)) check("refusal", refused || mnemonic, true);
+        else if (!disputed && featuresOf(theirs).every((feature) => FEATURES.test(feature))) {
+          compared++;
+          check("mnemonic", sameMnemonic(mnemonic, name) ? name : mnemonic, name);
+          check("length", ours.length, theirs.length);
+          const kinds = Array.from({ length: theirs.opCount }, (_, i) => theirs.opKind(i));
+          if (theirs.nearBranchTarget) {
+            check("target", BigInt.asUintN(64, BigInt(ours.immediate)), theirs.nearBranchTarget);
+          }
+          if (kinds.includes(iced.OpKind.Memory) && name !== "xlatb") {
+            const cut = (value: number | bigint) =>
+              BigInt.asUintN(8 * ours.addressSize, BigInt(value));
+            check("memory", ours.memory, true);
+            // In 64-bit mode the other four prefixes do nothing, though iced-x86 reports them.
+            const segment = theirs.memorySegment - iced.Register.ES;
+            const ignored = bits === 64 && segment < FS && theirs.hasSegmentPrefix;
+            check("segment", ignored ? ours.segment < FS : ours.segment, ignored || segment);
+            check("base", ours.base, numberOf(theirs.memoryBase) ?? NO_REGISTER);
+            check("index", ours.index, numberOf(theirs.memoryIndex) ?? NO_REGISTER);
+            if (ours.index !== NO_REGISTER) {
+              check("scale", 1 << ours.scale, theirs.memoryIndexScale);
+            }
+            check("displacement", cut(ours.displacement), cut(theirs.memoryDisplacement));
+          }
+        }
+        theirs.free();
+      }
+      assert.deepEqual([...failures.values()], []);
+      assert.ok(compared > 20_000);
+    },
+  );
+}

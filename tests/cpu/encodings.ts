@@ -1,0 +1,113 @@
+/** Random encodings of the instructions that iced-x86 lists, so that our tables play no part. */
+
+import iced from "iced-x86";
+import { put, type Values } from "./values.ts";
+
+/** An instruction in iced-x86's list, such as `Add_rm16_imm8`. */
+export interface Form {
+  name: string;
+  mnemonic: string;
+  code: number;
+  features: string[];
+  info: iced.OpCodeInfo;
+}
+
+/** Bytes, and what iced-x86 makes of them. */
+export interface Encoded {
+  form: Form;
+  bytes: Uint8Array;
+  instruction: iced.Instruction;
+}
+
+export function decodeWithIced(bytes: Uint8Array, bits: number, address: number) {
+  const decoder = new iced.Decoder(bits, bytes, iced.DecoderOptions.None);
+  decoder.ip = BigInt(address);
+  const instruction = decoder.decode();
+  const offsets = decoder.getConstantOffsets(instruction);
+  const { displacementOffset, displacementSize } = offsets;
+  offsets.free();
+  decoder.free();
+  return { instruction, displacementOffset, displacementSize };
+}
+
+export function featuresOf(instruction: iced.Instruction): string[] {
+  return [...instruction.cpuidFeatures()].map((feature) => iced.CpuidFeature[feature]);
+}
+
+/** Every instruction without VEX and the like whose CPUID features all match a pattern. */
+export function formsOf(features: RegExp): Form[] {
+  return Object.entries(iced.Code).flatMap(([name, code]) => {
+    if (typeof code !== "number") return [];
+    const info = iced.CodeExt.opCode(code);
+    const instruction = iced.Instruction.create(code);
+    const form = { name, mnemonic: iced.Mnemonic[info.mnemonic], code, info };
+    const needed = featuresOf(instruction);
+    const plain = info.isInstruction && info.encoding === iced.EncodingKind.Legacy &&
+      !info.fwait && info.decoderOption === iced.DecoderOptions.None;
+    return plain && needed.every((name) => features.test(name))
+      ? { ...form, features: needed }
+      : [];
+  });
+}
+
+export function existsIn({ info }: Form, bits: number): boolean {
+  return bits === 64 ? info.mode64 : bits === 32 ? info.mode32 : info.mode16;
+}
+
+const MANDATORY = [[], [], [0x66], [0xf3], [0xf2]];
+const ESCAPES = [[], [0x0f], [0x0f, 0x38], [0x0f, 0x3a]];
+
+/** Bytes that may well be this instruction. With `onStack`, memory is `[rsp + disp8]`. */
+export function guess({ info }: Form, bits: number, values: Values, onStack = false): Uint8Array {
+  const bytes: number[] = [];
+  const sometimes = (oneIn: number, byte: number) => values.oneIn(oneIn) && bytes.push(byte);
+  sometimes(info.operandSize ? 2 : 4, 0x66);
+  if (!onStack) sometimes(info.addressSize ? 2 : 6, 0x67);
+  if (!onStack) sometimes(12, values.pick([0x26, 0x36, 0x3e]));
+  if (info.canUseLockPrefix) sometimes(8, 0xf0);
+  if (info.canUseRepPrefix) sometimes(2, values.pick([0xf2, 0xf3]));
+  bytes.push(...MANDATORY[info.mandatoryPrefix]);
+  if (bits === 64 && values.oneIn(2)) bytes.push(0x40 | values.below(16));
+  bytes.push(...ESCAPES[info.table]);
+  if (info.opCodeLength === 2) bytes.push(info.opCode >> 8);
+  bytes.push((info.opCode & 0xff) + (values.oneIn(2) ? values.below(8) : 0));
+
+  const kinds = Array.from(
+    { length: info.opCount },
+    (_, i) => iced.OpCodeOperandKind[info.opKind(i)],
+  );
+  if (kinds.some((kind) => /mem$|_rm$/.test(kind))) {
+    const reg = (info.groupIndex < 0 ? values.below(8) : info.groupIndex) << 3;
+    if (values.oneIn(2)) bytes.push(0xc0 | reg | values.below(8));
+    else if (onStack) bytes.push(0x44 | reg, 0x24, 16 * values.below(3));
+    else bytes.push(values.below(3) << 6 | reg | values.below(8));
+  }
+  const tail = new Uint8Array(12);
+  put(tail, values.bits(64) << 32n | values.bits(32));
+  const size = values.pick([0, 1, 1, 2, 4, 8]);
+  if (size) put(tail.subarray(0, size), values.integer(size));
+  return Uint8Array.of(...bytes, ...tail);
+}
+
+/** A random encoding that `accept` likes, if one is found. */
+export function encode(
+  form: Form,
+  bits: number,
+  address: number,
+  values: Values,
+  {
+    onStack = false,
+    tries = 200,
+    accept = (_: iced.Instruction, _bytes: Uint8Array): boolean => true,
+  } = {},
+): Encoded | undefined {
+  for (; tries > 0; tries--) {
+    const bytes = guess(form, bits, values, onStack);
+    const { instruction } = decodeWithIced(bytes, bits, address);
+    if (instruction.code === form.code && accept(instruction, bytes)) {
+      return { form, bytes: bytes.slice(0, instruction.length), instruction };
+    }
+    instruction.free();
+  }
+  return undefined;
+}
