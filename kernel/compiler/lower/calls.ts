@@ -35,10 +35,7 @@ function omitted(body: Body, { initializer }: ts.ParameterDeclaration): Value {
   const named = callee ? declarationOf(body.unit.checker, callee) : undefined;
   const isSite = tagOf(named, "intrinsic") !== undefined &&
     (named as Routine).name?.getText() === "callSite";
-  if (isSite) return body.site();
-  return initializer && isPrintable(body, initializer.parent)
-    ? stringify(body, initializer)
-    : UNDEFINED;
+  return isSite ? body.site() : UNDEFINED;
 }
 
 /** One value for each parameter of `callee`. A rest parameter gets an array. */

@@ -106,7 +106,8 @@ function checkTypes(
 export function checkFlow(body: Body, node: ts.Expression): void {
   const { checker } = body.unit;
   const target = checker.getContextualType(node);
-  if (!target) return;
+  // A pattern suggests a type, but only takes the value apart.
+  if (!target || target.pattern) return;
   // The parts of a literal are checked one by one.
   const depth = ts.isObjectLiteralExpression(node) || ts.isArrayLiteralExpression(node) ? 1 : DEPTH;
   checkTypes(body, node, checker.getTypeAtLocation(node), target, depth);

@@ -4,7 +4,14 @@ import ts from "typescript";
 import { Block, constant, type Value } from "../ir/ir.ts";
 import { isStandard } from "../source/program.ts";
 import { reject } from "../source/reject.ts";
-import { bare, declarationOf, isModuleLevel, keysOf, memberName } from "../source/syntax.ts";
+import {
+  bare,
+  declarationOf,
+  isModuleLevel,
+  keysOf,
+  memberName,
+  ownerOfThis,
+} from "../source/syntax.ts";
 import { numberFrom } from "./arithmetic.ts";
 import { lengthOf, readElement, writeElement } from "./arrays.ts";
 import type { Body } from "./body.ts";
@@ -71,9 +78,7 @@ export function dispatch(
   args: Value[] = [],
 ): Value {
   const onThis = isAccess(node) && node.expression.kind === ts.SyntaxKind.ThisKeyword;
-  const home = onThis
-    ? ts.findAncestor(node, (n) => ts.isClassLike(n) || ts.isObjectLiteralExpression(n))
-    : undefined;
+  const home = onThis ? ownerOfThis(node) : undefined;
   const glue = body.unit.dispatch.glue({ class: home, ...request, arity: args.length }, node);
   return body.builder.call(glue, [object, ...args]);
 }

@@ -88,7 +88,7 @@ function runtimeMethod(
     const given = typed(body, argument);
     checkKinds(argument, given.kind, wanted);
     const callback = wanted.tag === "function" &&
-      wanted.type!.getNonNullableType().getCallSignatures()[0];
+      wanted.type?.getNonNullableType().getCallSignatures()[0];
     if (callback) checkCallback(body, argument, callback.parameters.length);
     return given.value;
   });

@@ -4,14 +4,20 @@ import ts from "typescript";
 import type { Variable } from "../ir/debug.ts";
 import { addressOf, constant, Data, type Value, word } from "../ir/ir.ts";
 import { reject } from "../source/reject.ts";
-import { hasModifier, isModuleLevel, memberName, rootDeclaration } from "../source/syntax.ts";
+import {
+  hasModifier,
+  isModuleLevel,
+  memberName,
+  ownerOfThis,
+  rootDeclaration,
+} from "../source/syntax.ts";
 import { readElement } from "./arrays.ts";
 import type { Body } from "./body.ts";
 import { THIS } from "./captures.ts";
 import { flowing } from "./expressions.ts";
 import { type Kind, simple, UNDEFINED } from "./kinds.ts";
 import { memberReference } from "./members.ts";
-import { isPrintable } from "./text.ts";
+import { isPrintable, stringify } from "./text.ts";
 import { NO_TYPE_ARGUMENTS, placeOf } from "./unit.ts";
 
 /** A declaration that may have a pattern for its name. */
@@ -37,7 +43,7 @@ function declaredKind(body: Body, declaration: ts.Node, owner: ts.Node): Kind {
   if (declaration !== THIS) {
     return isPrintable(body, declaration) ? simple("string") : body.kind(declaration);
   }
-  const home = ts.findAncestor(owner, (n) => ts.isClassLike(n) || ts.isObjectLiteralExpression(n));
+  const home = ownerOfThis(owner);
   return body.kindOfType(body.unit.checker.getTypeAtLocation(home!));
 }
 
@@ -139,10 +145,11 @@ export function renewCells(body: Body, list: ts.VariableDeclarationList): void {
 /** `value`, or that of `fallback` in place of undefined. */
 export function withDefault(body: Body, value: Value, fallback: ts.Expression | undefined): Value {
   if (!fallback) return value;
+  const lower = isPrintable(body, fallback.parent) ? stringify : flowing;
   const { builder } = body;
   return builder.choose(
     builder.compare("e", value, UNDEFINED),
-    () => flowing(body, fallback),
+    () => lower(body, fallback),
     () => value,
   );
 }

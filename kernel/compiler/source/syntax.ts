@@ -92,3 +92,13 @@ export function memberName(checker: ts.TypeChecker, name: ts.PropertyName): stri
   if (keys?.length === 1 && !ts.isCallExpression(name.expression)) return String(keys[0]);
   return reject(name, "the names of an object's members must be fixed", "use a `Map`");
 }
+
+/** The class or object literal whose member has the `this` that is in force at `node`. */
+export function ownerOfThis(node: ts.Node): ts.Node | undefined {
+  const member = ts.findAncestor(
+    node,
+    (n) =>
+      ts.isClassLike(n) || ts.isClassElement(n) || (ts.isFunctionLike(n) && !ts.isArrowFunction(n)),
+  );
+  return member && ts.isClassLike(member) ? member : member?.parent;
+}

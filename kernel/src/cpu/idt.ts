@@ -1,0 +1,55 @@
+/** The interrupt descriptor table: for each of 256 vectors, a gate that names its handler. */
+
+import { addressOf, asm, staticMemory, struct, StructArray } from "../../runtime/mod.ts";
+import { CODE_SELECTOR } from "../boot/entry.ts";
+import { TablePointer } from "./gdt.ts";
+
+/** The vectors of the exceptions that we handle. */
+export enum Vector {
+  DivideError = 0,
+  Breakpoint = 3,
+  InvalidOpcode = 6,
+  DoubleFault = 8,
+  GeneralProtection = 13,
+  PageFault = 14,
+}
+
+const Gate = struct({
+  offsetLow: "u16",
+  selector: "u16",
+  ist: "u8",
+  attributes: "u8",
+  offsetMiddle: "u16",
+  offsetHigh: "u32",
+  reserved: "u32",
+});
+
+const VECTORS = 256;
+/** Present, and of the type that turns interrupts off while the handler runs. */
+const INTERRUPT_GATE = 0x8e;
+
+const idt = new StructArray(Gate, staticMemory(VECTORS * Gate.size), VECTORS);
+const pointer = TablePointer.at(staticMemory(TablePointer.size));
+
+/** `entry` comes from `interruptEntry`. With an `ist`, the handler runs on that stack of the TSS. */
+export function setHandler(vector: number, entry: bigint, ist = 0): void {
+  const gate = idt.at(vector);
+  gate.offsetLow = Number(entry & 0xffffn);
+  gate.offsetMiddle = Number(entry >> 16n & 0xffffn);
+  gate.offsetHigh = Number(entry >> 32n);
+  gate.selector = CODE_SELECTOR;
+  gate.ist = ist;
+  gate.attributes = INTERRUPT_GATE;
+}
+
+/** Marks a gate as not present. */
+export function removeHandler(vector: number): void {
+  idt.at(vector).attributes = 0;
+}
+
+/** Tells the processor where the table is. Gates may still change afterwards. */
+export function loadIdt(): void {
+  pointer.limit = VECTORS * Gate.size - 1;
+  pointer.base = idt.address;
+  asm("lidt [rax]", { rax: addressOf(pointer) });
+}

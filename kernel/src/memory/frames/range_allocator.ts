@@ -1,0 +1,55 @@
+/** The frame allocator in use. It is not for interrupt handlers, which could cut into a change. */
+
+import { type Region, RegionType } from "../../boot/information.ts";
+import { type Frame, frameOf } from "../address.ts";
+import type { Allocator } from "../heap/allocator.ts";
+import { firstFrameFrom, type FrameAllocator } from "./allocator.ts";
+import type { Frames, State } from "./frames.ts";
+import { FreeList } from "./free_list.ts";
+import { RangeTree } from "./range_tree.ts";
+
+/** Physical addresses have at most 52 bits. */
+const END_OF_FRAMES = (2 ** 40) as Frame;
+
+/** Owns every frame that nobody else does. */
+export class RangeFrameAllocator implements FrameAllocator {
+  /** Ordinary RAM. */
+  readonly general: FreeList = new FreeList();
+  /** Firmware, devices and holes: handed out only to one who asks for that very address. */
+  readonly reserved: FreeList = new FreeList();
+
+  /** All that is not usable RAM from `firstGeneral` up is reserved. */
+  constructor(memoryMap: Region[], firstGeneral: Frame) {
+    let next = 0 as Frame;
+    for (const region of memoryMap) {
+      const start = Math.max(firstFrameFrom(region.start), firstGeneral, next) as Frame;
+      const end = frameOf(region.end);
+      if (region.type !== RegionType.Usable || start >= end) continue;
+      this.reserved.add(next, start);
+      this.general.add(start, end);
+      next = end;
+    }
+    this.reserved.add(next, END_OF_FRAMES);
+  }
+
+  /** Moves the free ranges from their fixed arrays to trees, now that there is a heap. */
+  useHeap(heap: Allocator): void {
+    this.general.moveTo(new RangeTree(heap));
+    this.reserved.moveTo(new RangeTree(heap));
+  }
+
+  /** @mustUse keep the frames with `using`, or map them */
+  allocate(count: number): Frames<State.Allocated> | null {
+    return this.general.takeAnywhere(count)?.intoAllocated() ?? null;
+  }
+
+  /** @mustUse keep the frames with `using`, or map them */
+  allocateAt(start: Frame, count: number): Frames<State.Allocated> | null {
+    return (this.general.takeAt(start, count) ?? this.reserved.takeAt(start, count))
+      ?.intoAllocated() ?? null;
+  }
+
+  allocateFrame(): Frame | null {
+    return this.allocate(1)?.leak() ?? null;
+  }
+}
