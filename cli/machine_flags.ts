@@ -1,0 +1,127 @@
+/** The command line that `run` and `serve` share, and the machine that it comes to. */
+
+import { InputError } from "../machine/errors.ts";
+import { type FileRef, mainFile, type Setup } from "../protocol/host/setup.ts";
+import { parseSize } from "../protocol/quantities.ts";
+import { type Flags, integerIn, oneOf } from "./flags.ts";
+import { CONSOLE_FLAGS } from "./qemu/console_flags.ts";
+import { HARDWARE_FLAGS } from "./qemu/hardware_flags.ts";
+import { MEDIA_FLAGS } from "./qemu/media_flags.ts";
+import type { Plan } from "./qemu/plan.ts";
+
+/** How the debugger is served. */
+export interface ServingOptions {
+  /** By default the usual one, or any if that is taken. */
+  port?: number;
+  host?: string;
+  token?: string;
+  allowedHosts?: string[];
+  sourceRoots?: string[];
+  snapshotFolder?: string;
+}
+
+/** Where test kernels, and bootimage's settings for them, have isa-debug-exit. */
+export const USUAL_DEBUG_EXIT = { iobase: 0xf4, iosize: 4 };
+
+/** Longmode's own flags for a machine. */
+export const ENGINE_FLAGS: Flags<{ setup: Setup }> = {
+  "--engine": {
+    value: "interpreter|jit",
+    help: "How guest code runs; jit by default",
+    apply: ({ setup }, value) => setup.engine = oneOf(value, ["interpreter", "jit"]),
+  },
+  "--history": {
+    value: "SIZE",
+    help: "The memory for time travel; 512 MiB by default",
+    apply: ({ setup }, value) => setup.historyBudget = parseSize(value),
+  },
+  "--no-diagnosis": {
+    help: "Look for no bugs, and for no hang",
+    apply: ({ setup }) => setup.diagnosis = false,
+  },
+};
+
+const SERVING_FLAGS: Flags<ServingOptions> = {
+  "--port": {
+    value: "N",
+    help: "8664 by default, if it is free; 0 picks one",
+    apply: (options, value) => options.port = integerIn(value, 0, 0xffff),
+  },
+  "--host": {
+    value: "ADDRESS",
+    help: "Where to listen; 127.0.0.1 by default",
+    apply(options, value) {
+      options.host = value.trim().replace(/^\[(.*)\]$/, "$1");
+      if (!options.host) throw new InputError("give an address.");
+    },
+  },
+  "--token": {
+    value: "TEXT",
+    help: "The secret in the URL; random by default",
+    apply(options, value) {
+      if (!value) throw new InputError("the token can't be empty.");
+      options.token = value;
+    },
+  },
+  "--allow-host": {
+    value: "NAME",
+    help: "Answer to this host name too",
+    apply: (options, name) => (options.allowedHosts ??= []).push(name),
+  },
+  "--source-root": {
+    value: "FOLDER",
+    help: "Show sources from here, in place of the working folder",
+    apply: (options, folder) => (options.sourceRoots ??= []).push(folder),
+  },
+  "--snapshots": {
+    value: "FOLDER",
+    help: "Where snapshots are saved; ./snapshots by default",
+    apply: (options, folder) => options.snapshotFolder = folder,
+  },
+};
+
+/** The shared flags, under their headings. */
+export const MACHINE_SECTIONS: Record<string, Flags<Plan & ServingOptions>> = {
+  "The debugger": {
+    ...SERVING_FLAGS,
+    "--symbols": {
+      value: "ELF",
+      help: "Take symbols from here, if they aren't found unaided",
+      apply: ({ setup }, name) => setup.symbols.push({ name }),
+    },
+    ...ENGINE_FLAGS,
+  },
+  "QEMU's flags, with one dash or two": { ...MEDIA_FLAGS, ...CONSOLE_FLAGS, ...HARDWARE_FLAGS },
+};
+
+/** Takes the bare path of an image. */
+export function takeImage({ setup }: Plan, name: string): void {
+  if (setup.image) throw new InputError(`give one image, not ${setup.image.name} and ${name}.`);
+  setup.image = { name };
+}
+
+/** Whether a file is the entry of a TypeScript kernel. */
+export function isTypeScript(file: FileRef | undefined): file is FileRef {
+  return file?.name.endsWith(".ts") ?? false;
+}
+
+/** The setup with its kernel compiled, if that is TypeScript, and the files that went into it. */
+export async function compiled(setup: Setup): Promise<{ setup: Setup; sources: string[] }> {
+  const entry = mainFile(setup);
+  if (!isTypeScript(entry)) return { setup, sources: [] };
+  const { buildKernel } = await import("../kernel/compiler/mod.ts");
+  const { elf, sources } = await buildKernel(entry.name);
+  const board = { debugExit: USUAL_DEBUG_EXIT, ...setup.board };
+  const file = { [entry === setup.image ? "image" : "kernel"]: { name: entry.name, bytes: elf } };
+  return { setup: { ...setup, ...file, board }, sources };
+}
+
+/** Settles what depends on several flags, once all are read. */
+export function completePlan(plan: Plan): void {
+  const { setup, serial } = plan;
+  if (setup.serialConsole && serial.length === 0) {
+    const isTaken = plan.debugcon?.kind === "stdio";
+    serial.push(isTaken ? { kind: "null" } : { kind: "stdio", escape: true });
+  }
+  if (serial.length > 1) setup.board.serialPorts = serial.length;
+}

@@ -1,0 +1,42 @@
+/** Our own words on the terminal, and the signals that end a command. */
+
+/** Text from a guest or a file, made unable to drive the terminal. Tabs and newlines stay. */
+export function plain(text: string): string {
+  return text.replace(
+    /[^\P{Cc}\t\n]/gu,
+    (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
+}
+
+/** Prints one message on standard error. */
+export function complain(message: string): void {
+  console.error("%s", `longmode: ${plain(message)}`);
+}
+
+const COLOURS = { red: 31, green: 32 };
+
+/** Colours text for standard output, unless that is no terminal or NO_COLOR is set. */
+export function coloured(colour: keyof typeof COLOURS, text: string): string {
+  return Deno.noColor || !Deno.stdout.isTerminal()
+    ? text
+    : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`;
+}
+
+/** The shell's status for a process that Ctrl-C has ended. */
+export const INTERRUPTED = 130;
+
+const SIGNALS = [["SIGINT", INTERRUPTED], ["SIGTERM", 143], ["SIGHUP", 129]] as const;
+
+/** Resolves, with the shell's status for it, at the first signal to stop. A second ends at once. */
+export function interruption(): Promise<number> {
+  let isFirst = true;
+  return new Promise((resolve) => {
+    for (const [signal, status] of Deno.build.os === "windows" ? SIGNALS.slice(0, 1) : SIGNALS) {
+      Deno.addSignalListener(signal, () => {
+        if (!isFirst) Deno.exit(status);
+        isFirst = false;
+        resolve(status);
+      });
+    }
+  });
+}

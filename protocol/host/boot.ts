@@ -1,0 +1,86 @@
+/** Turns a setup into a machine with its debugger: it opens the files, and finds those beside them. */
+
+import { Debugger, type DebuggerOptions } from "../../machine/debug/debugger.ts";
+import { isSnapshot } from "../../machine/debug/snapshot/magic.ts";
+import { namesBeside } from "../../machine/debug/symbols/beside.ts";
+import type { Channel } from "../../machine/devices/board.ts";
+import { InputError } from "../../machine/errors.ts";
+import { readElf } from "../../machine/firmware/elf.ts";
+import { type BootFile, type BootMedia, mediaFor, sourceOf } from "../../machine/firmware/mod.ts";
+import { Machine } from "../../machine/machine.ts";
+import { openSource, statOf } from "./files.ts";
+import type { FileRef, Setup } from "./setup.ts";
+
+/** The machine's output channels, in the order of the protocol's port numbers. */
+export const CHANNELS: readonly Channel[] = [
+  "serial0",
+  "serial1",
+  "serial2",
+  "serial3",
+  "debugcon",
+];
+
+/** Nothing that is loaded whole can be larger than the largest RAM. */
+const LARGEST_FILE = 3 * 2 ** 30;
+
+const open = ({ name, bytes }: FileRef) => bytes ? sourceOf(bytes) : openSource(name);
+
+function whole(file: FileRef): BootFile {
+  const source = open(file);
+  if (source.size > LARGEST_FILE) throw new InputError(`${file.name} is larger than any RAM.`);
+  return { name: file.name, bytes: source.read(0, source.size) };
+}
+
+/** What may be the full ELF of an image. A file that can't be read is simply not it. */
+function filesBeside({ name, bytes }: FileRef): BootFile[] {
+  return (bytes ? [] : namesBeside(name)).filter((path) => statOf(path)?.isFile).flatMap((path) => {
+    try {
+      return [whole({ name: path })];
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** The drives come in the setup's order, after the bare image if that is one. */
+function mediaOf(setup: Setup, bare: BootMedia): BootMedia {
+  if (bare.kernel && setup.kernel) {
+    throw new InputError(`give one kernel, not ${bare.kernel.name} and ${setup.kernel.name}.`);
+  }
+  const kernel = bare.kernel ?? (setup.kernel && whole(setup.kernel));
+  if (!kernel && (setup.initrd.length > 0 || setup.append !== undefined)) {
+    throw new InputError("-initrd and -append need a kernel: give one with -kernel.");
+  }
+  const drives = setup.drives.map(({ file, kind, index, readOnly }) => (
+    { name: file.name, source: open(file), kind, index, readOnly }
+  ));
+  return {
+    kernel,
+    initrd: setup.initrd.map(({ file, commandLine }) => ({ ...whole(file), commandLine })),
+    append: setup.append,
+    drives: [...bare.drives ?? [], ...drives],
+    order: setup.bootOrder,
+    serialConsole: setup.serialConsole,
+  };
+}
+
+/** Powers a machine on, or opens a snapshot. Throws an `InputError` for a bad file. */
+export async function boot(setup: Setup, policy: DebuggerOptions = {}): Promise<Debugger> {
+  const { image, kernel, drives, memory, engine, board, reboot, diagnosis, historyBudget } = setup;
+  const symbols = setup.symbols.map(whole);
+  for (const { bytes, name } of symbols) readElf(bytes, name);
+  const booted = [image, kernel, ...drives.map(({ file }) => file)];
+  const options: DebuggerOptions = {
+    ...{ reboot, diagnosis, historyBudget, ...policy },
+    symbols: () => symbols,
+    beside: () => booted.flatMap((file) => file ? filesBeside(file) : []),
+    stopwatch: () => performance.now(),
+  };
+  const source = image && open(image);
+  if (source && isSnapshot(source.read(0, Math.min(source.size, 64)))) {
+    const { openSnapshot } = await import("../../machine/debug/snapshot/snapshot.ts");
+    return openSnapshot(whole(image).bytes, image.name, { ...options, engine });
+  }
+  const media = mediaOf(setup, source ? mediaFor(source, image.name) : {});
+  return new Debugger(new Machine({ ...board, memory, engine, boot: media }), options);
+}

@@ -1,0 +1,170 @@
+/**
+ * The host loop: the one place that knows wall time. It drives a debugger's operations a slice at
+ * a time, lets the event loop serve requests between slices, and sleeps while the guest is idle.
+ */
+
+import type { Debugger } from "../../machine/debug/debugger.ts";
+import type { Operation, Progress, Stop } from "../../machine/debug/types.ts";
+import type { Input } from "../../machine/devices/board.ts";
+import { Pacer } from "./pacer.ts";
+
+/** Observers of a host. */
+export interface HostHooks {
+  running: (() => void)[];
+  /** A slice has ended, and the operation goes on. */
+  slice: ((progress: Progress) => void)[];
+  stopped: ((stop: Stop) => void)[];
+  /** `debug` is another one. */
+  replaced: (() => void)[];
+}
+
+/** A guest that spins for ever gets one slice in so many milliseconds. */
+const STUCK_SLEEP_MS = 100;
+/** Timers hold their delay in 32 bits. */
+const LONGEST_SLEEP_MS = 60_000;
+
+/** Runs one machine at a time. */
+export class Host {
+  readonly hooks: HostHooks = { running: [], slice: [], stopped: [], replaced: [] };
+  /** Whether a halted guest waits in real time. If not, it skips to its next timer. */
+  paced = true;
+  /** The event loop gets a turn after so many milliseconds of slices. */
+  turnMs = 0;
+
+  #debug: Debugger;
+  #stop: Stop | null;
+  /** Settles, and never rejects, when the operation under way ends. */
+  #operation: Promise<unknown> | null = null;
+  #continuing: Promise<Stop> | null = null;
+  #wake: (() => void) | null = null;
+  #waiting: (() => void)[] = [];
+
+  constructor(debug: Debugger) {
+    this.#debug = debug;
+    this.#stop = debug.stopHere({ reason: "pause" });
+  }
+
+  get debug(): Debugger {
+    return this.#debug;
+  }
+
+  /** Why the machine stands still; null while it moves. */
+  get stop(): Stop | null {
+    return this.#stop;
+  }
+
+  /** Runs on, or joins a run that is under way. */
+  async continue(): Promise<Stop> {
+    while (this.#operation && !this.#continuing) await this.#operation;
+    return this.#continuing ??= this.#move(this.#debug.continue());
+  }
+
+  /** Makes any other move. It cuts a free run short, and waits for other operations. */
+  async run(operation: Operation<Stop>): Promise<Stop> {
+    while (this.#operation) await (this.#continuing ? this.endFreeRun() : this.#operation);
+    return this.#move(operation);
+  }
+
+  /** Runs an operation that leaves the machine where it was. It takes its turn as `run` does. */
+  async consult<T>(operation: Operation<T>): Promise<T> {
+    while (this.#operation) await (this.#continuing ? this.endFreeRun() : this.#operation);
+    return this.#begin(operation, () => {});
+  }
+
+  /** Ends the operation under way, and any that wait for their turn. */
+  async pause(): Promise<void> {
+    while (this.#operation) await this.#interrupt();
+  }
+
+  /** Pauses the machine if `continue` is what moves it. */
+  endFreeRun(): Promise<unknown> | null {
+    return this.#continuing && this.#interrupt();
+  }
+
+  /** Resolves at the end of the next slice or operation. */
+  nextSlice(): Promise<void> {
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  input(event: Input): void {
+    this.#debug.input(event);
+    this.wake();
+  }
+
+  /** Ends the sleep of an idle machine, because something has changed. */
+  wake(): void {
+    this.#wake?.();
+  }
+
+  /** Puts another machine in this one's place, paused. */
+  async replace(debug: Debugger): Promise<void> {
+    while (this.#operation) await this.pause();
+    this.#debug = debug;
+    this.#stop = debug.stopHere({ reason: "pause" });
+    for (const hook of this.hooks.replaced) hook();
+  }
+
+  #interrupt(): Promise<unknown> | null {
+    this.#continuing = null;
+    this.#debug.pause();
+    this.wake();
+    return this.#operation;
+  }
+
+  #move(operation: Operation<Stop>): Promise<Stop> {
+    this.#stop = null;
+    for (const hook of this.hooks.running) hook();
+    return this.#begin(operation, (result) => {
+      const stop = this.#stop = result ?? this.#debug.stopHere({ reason: "pause" });
+      for (const hook of this.hooks.stopped) hook(stop);
+    });
+  }
+
+  #begin<T>(operation: Operation<T>, ended: (result?: T) => void): Promise<T> {
+    let result: T | undefined;
+    const done = this.#drive(operation).then((value) => result = value).finally(() => {
+      this.#operation = this.#continuing = null;
+      ended(result);
+      this.#release();
+    });
+    this.#operation = done.catch(() => {});
+    return done;
+  }
+
+  async #drive<T>(operation: Operation<T>): Promise<T> {
+    const debug = this.#debug;
+    const { clock } = debug.machine;
+    const pacer = new Pacer();
+    let lastTurn = performance.now();
+    pacer.rebase(clock.now, lastTurn);
+    while (true) {
+      debug.untilTime = this.paced ? pacer.allowed(clock.now, performance.now()) : Infinity;
+      const { done, value } = await operation.next();
+      if (done) return value;
+      const now = performance.now();
+      if (value === "running") pacer.busy(clock.now, now);
+      else if (value !== "idle") pacer.rebase(clock.now, now);
+      for (const hook of this.hooks.slice) hook(value);
+      this.#release();
+      if (value === "idle") await this.#sleep(pacer.sleepFor(clock.next, now));
+      else if (value === "running" && debug.diagnosis?.stuck) await this.#sleep(STUCK_SLEEP_MS);
+      else if (now - lastTurn < this.turnMs) continue;
+      else await new Promise((resolve) => setImmediate(resolve));
+      lastTurn = performance.now();
+      // With no timer set, the guest can't tell how long it has waited.
+      if (clock.next === Infinity) pacer.rebase(clock.now, lastTurn);
+    }
+  }
+
+  async #sleep(milliseconds: number): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const timer = setTimeout(this.#wake = resolve, Math.min(milliseconds, LONGEST_SLEEP_MS));
+    await promise;
+    clearTimeout(timer);
+    this.#wake = null;
+  }
+
+  #release(): void {
+    for (const resolve of this.#waiting.splice(0)) resolve();
+  }
+}

@@ -1,0 +1,37 @@
+/**
+ * Keeps the waits of a halted guest in step with the wall clock. A busy guest is never held back,
+ * and neither the time that it gains nor much of the time that it loses is made up afterwards.
+ */
+
+const NS_PER_MS = 1e6;
+/** How much lost time a guest may catch up. It covers a sleep, and a late wake from it. */
+const CATCH_UP_MS = 100;
+/** Sleeps are no shorter, so that a fast timer is served in batches and costs little CPU. */
+const SHORTEST_SLEEP_MS = 10;
+
+/** Relates guest time, in nanoseconds, to wall time, in milliseconds. */
+export class Pacer {
+  /** Guest time minus wall time, in milliseconds. */
+  #lead = 0;
+
+  /** Makes this guest time and this wall time the same moment. */
+  rebase(guest: number, wall: number): void {
+    this.#lead = guest / NS_PER_MS - wall;
+  }
+
+  /** The guest time up to which a halted CPU may skip now. */
+  allowed(guest: number, wall: number): number {
+    this.#lead = Math.max(this.#lead, guest / NS_PER_MS - wall);
+    return (wall + this.#lead) * NS_PER_MS;
+  }
+
+  /** Notes that the guest is busy. One that is halted falls behind only because it waits. */
+  busy(guest: number, wall: number): void {
+    this.#lead = Math.min(this.#lead, guest / NS_PER_MS - wall + CATCH_UP_MS);
+  }
+
+  /** How many milliseconds to sleep for a timer that is due at a guest time. */
+  sleepFor(due: number, wall: number): number {
+    return Math.max(SHORTEST_SLEEP_MS, due / NS_PER_MS - this.#lead - wall);
+  }
+}

@@ -1,0 +1,57 @@
+/** What a machine is to be made of, as plain data that can be sent to a Worker. */
+
+import type { BoardOptions } from "../../machine/devices/board.ts";
+import type { DriveKind } from "../../machine/firmware/mod.ts";
+
+/** A file. Without `bytes`, `name` is a host path, which only the command line can give. */
+export interface FileRef {
+  name: string;
+  bytes?: Uint8Array;
+}
+
+/** A drive, and whether `run` may write to its file. */
+export interface DriveSetup {
+  file: FileRef;
+  kind: DriveKind;
+  index?: number;
+  readOnly?: boolean;
+  /** The guest's writes are thrown away. */
+  snapshot?: boolean;
+}
+
+/** A machine's media and hardware. */
+export interface Setup {
+  /** A kernel, disk, ISO or snapshot, whose kind is detected. */
+  image?: FileRef;
+  kernel?: FileRef;
+  initrd: { file: FileRef; commandLine?: string }[];
+  append?: string;
+  drives: DriveSetup[];
+  bootOrder?: string;
+  serialConsole?: boolean;
+  symbols: FileRef[];
+  memory?: number;
+  engine?: "jit" | "interpreter";
+  board: BoardOptions;
+  /** The bytes of memory that history may use. */
+  historyBudget?: number;
+  diagnosis?: boolean;
+  /** Whether a reset by the guest boots it again. If not, it ends the run. */
+  reboot: boolean;
+}
+
+/** A machine with nothing to boot. */
+export function emptySetup(): Setup {
+  return { initrd: [], drives: [], symbols: [], board: {}, reboot: true };
+}
+
+/** The same hardware, with nothing to boot. */
+export function withoutMedia(setup: Setup): Setup {
+  const { memory, engine, board, historyBudget, diagnosis, reboot } = setup;
+  return { ...emptySetup(), memory, engine, board, historyBudget, diagnosis, reboot };
+}
+
+/** The file that a machine boots from, and is named after. */
+export function mainFile(setup: Setup): FileRef | undefined {
+  return setup.image ?? setup.kernel ?? setup.drives[0]?.file;
+}
