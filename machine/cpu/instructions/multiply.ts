@@ -8,7 +8,7 @@ import { type I64, i64 } from "../wasm/expr.ts";
 import { define, type Definition, type Semantics } from "./definition.ts";
 
 /** The upper half of a 128-bit product, from four 32-bit ones. */
-function upperProduct(cx: Emitter, a: I64, b: I64, signed: boolean): I64 {
+export function upperProduct(cx: Emitter, a: I64, b: I64, signed: boolean): I64 {
   const upper = (value: I64) => signed ? value.sar(32) : value.shr(32);
   const [a0, b0] = [a.truncate(4), b.truncate(4)];
   const middle = cx.let(upper(a).mul(b0).add(a0.mul(b0).shr(32)));

@@ -34,6 +34,8 @@ import {
   getExtended,
   reportPendingError,
   requireX87,
+  RESERVED_CONTROL,
+  SET_CONTROL,
   setStatus,
   STACK_FAULT,
   stackPointer,
@@ -105,9 +107,8 @@ function initialize({ arena }: Cpu): void {
   arena.set(FCW, 2, INITIAL_CONTROL);
 }
 
-/** Bit 6 of the control word is always set, and its other reserved bits never are. */
 function setWords(cpu: Cpu, control: number, status: number): void {
-  cpu.arena.set(FCW, 2, control & 0x1f3f | 0x40);
+  cpu.arena.set(FCW, 2, control & ~RESERVED_CONTROL | SET_CONTROL);
   setStatus(cpu, status);
 }
 

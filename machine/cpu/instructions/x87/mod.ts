@@ -44,7 +44,9 @@ import { readBytes, readOperand, writeBytes, writeOperand } from "../../operands
 import { CF, PF, ZF } from "../../registers.ts";
 import { byte, define, type Definition } from "../definition.ts";
 import { controlDefinitions } from "./control.ts";
+import { withFastPath } from "./fast.ts";
 import {
+  ALL_CODES,
   C0,
   C1,
   C2,
@@ -66,7 +68,7 @@ export const ORDER_FLAGS: Record<Order, number> = {
   equal: ZF,
   unordered: ZF | PF | CF,
 };
-const ALL_CODES = C0 | C1 | C2 | C3;
+
 const LARGEST_BCD = 10n ** 18n - 1n;
 
 /** All of the x87, with `fxsave` and `fxrstor`. */
@@ -79,7 +81,7 @@ export function x87Definitions(): Definition[] {
     ...comparisons(),
     ...functions(),
     ...controlDefinitions(),
-  ];
+  ].map(withFastPath);
 }
 
 function row(mnemonic: string, encoding: string, operands: string, action: Action): Definition {

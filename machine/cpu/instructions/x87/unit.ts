@@ -30,7 +30,12 @@ export const C2 = 1 << 10;
 export const TOP_SHIFT = 11;
 export const TOP = 7 << TOP_SHIFT;
 export const C3 = 1 << 14;
-export const BUSY = 1 << 15;
+const BUSY = 1 << 15;
+export const ALL_CODES = C0 | C1 | C2 | C3;
+
+/** Reserved bits of the control word. One of them always reads as set. */
+export const RESERVED_CONTROL = 0xe0c0;
+export const SET_CONTROL = 0x40;
 
 export const INDEFINITE_BITS = 0xffff_c000000000000000n;
 export const SIGN_BIT = 1n << 79n;
@@ -181,7 +186,10 @@ export class Unit {
     this.#decided |= C1;
   }
 
-  /** Stores the status, and the pointers by which a handler finds the instruction. */
+  /**
+   * Stores the status and the instruction's address. As on recent processors, the rest of what a
+   * handler needs to find the instruction and its operand is kept only when one will be called.
+   */
   finish(): void {
     const { cpu, env, instruction, aborted } = this;
     const { arena, segments } = cpu;
@@ -189,6 +197,7 @@ export class Unit {
     setStatus(cpu, this.#status | (aborted ? env.raised & PRE_COMPUTATION : env.raised));
     arena.u8[FTW] = this.#tags;
     arena.setSigned(FIP, instruction.address);
+    if (!env.unmasked) return;
     arena.set(FCS, 2, segments[CS].selector);
     arena.set(FOP, 2, (instruction.opcode & 7) << 8 | instruction.modrm);
     if (!instruction.memory) return;
