@@ -60,7 +60,7 @@ export function moves(): Definition[] {
         emit: (cx) => cx.write(0, cx.flags.condition(code).extend()),
       }),
     ]),
-    define("pause", "f3 90", "", { ...nothing, rexB: false }),
+    define("pause", "f3 90", "", nothing),
     define("nop", "90", "", { ...nothing, rexB: false }),
     define("xchg", "90+r", "Zv,av", { emit: exchange }),
     define("xchg", "86", "Eb,Gb", { emit: exchange, lockable: true }),

@@ -181,6 +181,9 @@ export function system(): Definition[] {
       throw protection("this CPU has no performance counters");
     }),
     row("rdrand", "0f c7 /6", "Rv", readRandom),
+    ...["f2", "f3"].map((prefix) =>
+      define("(bad)", `${prefix} 0f c7 /6`, "R", undefinedOpcode("rdrand takes no F2 or F3 prefix"))
+    ),
     row("cpuid", "0f a2", "", (cpu) => {
       const values = cpuid(cpu, cpu.getLow(RAX), cpu.getLow(RCX));
       [RAX, RBX, RCX, RDX].forEach((register, i) => cpu.setLow(register, values[i]));
