@@ -1,7 +1,8 @@
 /**
  * Guest time. It advances by steps alone, each worth a nanosecond: a retired instruction (or one
  * iteration of a repeated one), the delivery of an exception or interrupt, or the wait of a halted
- * CPU, which also skips to the next timer. So each count of steps names exactly one state.
+ * CPU, which also skips to the next timer. A step that reaches a device takes longer. So each count
+ * of steps names exactly one state.
  */
 
 import { BUDGET, DEADLINE, SKIPPED } from "./cpu/layout.ts";
@@ -90,6 +91,15 @@ export class Clock implements Part<ClockState> {
   advance(steps: number): void {
     if (this.#budget[0] > 0) this.#budget[0] -= steps;
     else this.#deadline[0] += steps;
+  }
+
+  /**
+   * Lets the current step take longer, as an access to a device does on hardware. Without this, a
+   * guest that polls a timer for 50 ms would read it ten million times.
+   */
+  stall(nanoseconds: number): void {
+    this.#skipped[0] += nanoseconds;
+    this.shorten(Math.max(1, this.#next - this.now));
   }
 
   /** The step of a halted CPU. A timer must be set. */

@@ -32,3 +32,11 @@ Deno.test("a timer that is set during a slice ends the slice in time", () => {
   clock.timer("soon", () => {}).set(150);
   assert.deepEqual([clock.instructions, clock.budget], [100, 50]);
 });
+
+Deno.test("a stall that passes a timer ends the slice with the current step", () => {
+  const clock = new Clock(new Arena(0));
+  clock.timer("soon", () => {}).set(500);
+  clock.budget = 500;
+  clock.stall(1000);
+  assert.deepEqual([clock.instructions, clock.now, clock.budget], [0, 1000, 1]);
+});

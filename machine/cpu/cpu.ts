@@ -36,6 +36,9 @@ import { Traps } from "./traps.ts";
 /** "jit" compiles what runs often. "eager-jit" compiles all that it can, to test the compiler. */
 export type Engine = "interpreter" | "jit" | "eager-jit";
 
+/** What an access to a device's registers takes. */
+const DEVICE_NANOSECONDS = 100;
+
 export class Cpu implements Part<CpuState> {
   readonly arena: Arena;
   readonly clock: Clock;
@@ -90,6 +93,7 @@ export class Cpu implements Part<CpuState> {
     this.mmu.translator.onStaleUse = (use) => {
       for (const hook of this.hooks.staleTranslation) hook(use);
     };
+    this.mmu.onDeviceAccess = () => this.clock.stall(DEVICE_NANOSECONDS);
     machine.memory.onRemap = () => {
       this.mmu.distrustAll();
       this.clock.shorten();

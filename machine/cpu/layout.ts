@@ -35,7 +35,7 @@ export const MISSED_ADDRESS = 0x1c0;
 export const MISSED_REQUEST = 0x1c8;
 /** See interpreter/refill.ts. */
 export const REFILL_LIMIT = 0x1cc;
-/** The nanoseconds that halts have skipped, as a double, and what the guest has added to the TSC. */
+/** The nanoseconds that halts and devices have added, as a double, and what the guest has added to the TSC. */
 export const SKIPPED = 0x1d0;
 export const TSC_OFFSET = 0x1d8;
 

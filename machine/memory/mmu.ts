@@ -37,6 +37,8 @@ export interface TlbEntry extends PageRights {
 export class Mmu implements Part<MmuState> {
   readonly translator: Translator;
   readonly inline: InlineTlb;
+  /** Hears of each access that reaches a device's registers. */
+  onDeviceAccess: () => void = () => {};
   /** Why `tryAccess` last gave 0. */
   fault!: Fault;
 
@@ -270,6 +272,7 @@ export class Mmu implements Part<MmuState> {
   #bounceIn(address: Linear, physical: number, at: number, length: number, access: number): void {
     const memory = this.#memory;
     memory.watchpoints.notify(address, physical, length, access & (READ | WRITE));
+    if (!memory.isDirect(physical, false)) this.onDeviceAccess();
     if (access & READ) memory.busRead(physical, this.#arena.u8, BOUNCE + at, length);
   }
 

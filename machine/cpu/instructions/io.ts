@@ -9,6 +9,9 @@ import { DF, ES, RAX, RCX, RDI, RDX, RSI } from "../registers.ts";
 import { requirePort } from "../system/privilege.ts";
 import { define, type Definition, type Semantics, type Traits } from "./definition.ts";
 
+/** An ISA bus cycle. Kernels count on it when they write to port 0x80 as a delay. */
+const PORT_NANOSECONDS = 1000;
+
 type Transfer = (cpu: Cpu, port: number, width: Width, instruction: Instruction) => void;
 
 /** The first operand gives the width, and the second the port. */
@@ -22,6 +25,7 @@ function transferring(transfer: Transfer): Semantics {
       requirePort(cpu, port, width);
       transfer(cpu, port, width, instruction);
       cpu.debug.notePort(port, width);
+      cpu.clock.stall(PORT_NANOSECONDS);
     },
   };
 }
