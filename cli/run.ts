@@ -21,7 +21,7 @@ import { emptyPlan, type Plan } from "./qemu/plan.ts";
 import { feedInput, invite } from "./run/attendants.ts";
 import { HUNG, type Outcome, outcomeOf, reportOf, TIMED_OUT } from "./run/outcome.ts";
 import { writeBack } from "./run/write_back.ts";
-import { complain, interruption } from "./terminal.ts";
+import { after, complain, interruption } from "./terminal.ts";
 
 interface Options extends Plan, ServingOptions {
   timeout?: number;
@@ -62,8 +62,6 @@ const SYNTAX: Syntax<Options> = {
 
 /** With nobody but signals and standard input to serve, the event loop can wait this long. */
 const UNATTENDED_TURN_MS = 20;
-/** Timers hold their delay in 32 bits. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Routes output and prints findings. Resolves the function it returns once all are printed. */
 function connectOutput(host: Host, consoles: Consoles): () => Promise<void> {
@@ -94,7 +92,7 @@ async function attend(host: Host, consoles: Consoles, options: Options): Promise
   const end = Promise.withResolvers<Outcome>();
   const quit = () => end.resolve({ outcome: "interrupted", status: 0 });
   interruption().then((status) => end.resolve({ outcome: "interrupted", status }));
-  if (timeout) setTimeout(() => end.resolve(TIMED_OUT), Math.min(1000 * timeout, LONGEST_TIMER_MS));
+  if (timeout) after(timeout).then(() => end.resolve(TIMED_OUT));
   const attendants = await invite(host, options, quit);
   feedInput(host, consoles, options, quit);
   host.turnMs = isAttended ? 0 : UNATTENDED_TURN_MS;

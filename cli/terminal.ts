@@ -40,3 +40,11 @@ export function interruption(): Promise<number> {
     }
   });
 }
+
+/** Timers hold their delay in 32 bits. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Resolves when a `--timeout` runs out. */
+export function after(seconds: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, Math.min(1000 * seconds, LONGEST_TIMER_MS)));
+}

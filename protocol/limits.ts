@@ -22,6 +22,8 @@ export const LIMITS = {
   sourceSize: 4 * MIB,
   /** One `keyboard.type` or `serial.write`. */
   inputLength: 65536,
+  /** Input that the guest has not yet read, of each device. */
+  queuedInput: MIB,
 } as const;
 
 /** The most that one message of an upload, a download or serial output carries. */

@@ -86,6 +86,11 @@ export class Host {
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
+  /** Resolves once the machine is in a state that means something, and so can be read. */
+  async settled(): Promise<void> {
+    while (this.#debug.travelling) await this.nextSlice();
+  }
+
   input(event: Input): void {
     this.#debug.input(event);
     this.wake();

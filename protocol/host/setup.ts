@@ -51,7 +51,12 @@ export function withoutMedia(setup: Setup): Setup {
   return { ...emptySetup(), memory, engine, board, historyBudget, diagnosis, reboot };
 }
 
-/** The file that a machine boots from, and is named after. */
+/** The file that a machine boots from. */
 export function mainFile(setup: Setup): FileRef | undefined {
   return setup.image ?? setup.kernel ?? setup.drives[0]?.file;
+}
+
+/** What lists call a machine. */
+export function nameOf(setup: Setup): string {
+  return mainFile(setup)?.name.split(/[/\\]/).pop() ?? "";
 }

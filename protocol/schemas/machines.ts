@@ -39,6 +39,7 @@ export const Status = z.object({
   history: z.object({ start: Count, end: Count }),
   engine: z.enum(["jit", "interpreter"]),
   memory: Count,
+  gdbPort: Count.nullable(),
   buildError: BuildError.nullable(),
 }).meta({ id: "Status" });
 

@@ -1,0 +1,58 @@
+/** Starts the daemon from the command line's options: for `serve`, and as the window of `run`. */
+
+import { resolve } from "node:path";
+import { PACKAGE_ROOT } from "../kernel/compiler/paths.ts";
+import { InputError } from "../machine/errors.ts";
+import { Hub } from "../protocol/daemon/hub.ts";
+import { listen, type Server } from "../protocol/daemon/server.ts";
+import { statOf } from "../protocol/host/files.ts";
+import type { Host } from "../protocol/host/host.ts";
+import { BusyPort } from "../protocol/host/listen_error.ts";
+import type { Setup } from "../protocol/host/setup.ts";
+import { startInWorker } from "../protocol/session/in_worker.ts";
+import type { ServingOptions } from "./machine_flags.ts";
+import { complain } from "./terminal.ts";
+
+const USUAL_PORT = 8664;
+
+/** A daemon with no machine yet. `setup` is what `machine.create` boots by default. */
+export function makeHub(setup: Setup, options: ServingOptions): Hub {
+  const { sourceRoots = ["."], snapshotFolder = "snapshots" } = options;
+  const missing = sourceRoots.find((root) => !statOf(root)?.isDirectory);
+  if (missing) throw new InputError(`--source-root ${missing}: there is no such folder.`);
+  return new Hub({
+    setup,
+    start: startInWorker,
+    sourceRoots: [...sourceRoots, `${PACKAGE_ROOT}/kernel`].map((root) => resolve(root)),
+    snapshotFolder: resolve(snapshotFolder),
+  });
+}
+
+/** Puts a hub on the network. */
+export async function publish(hub: Hub, options: ServingOptions): Promise<Server> {
+  const { host = "127.0.0.1", port, allowedHosts = [] } = options;
+  const token = options.token ?? crypto.getRandomValues(new Uint8Array(16)).toHex();
+  const loadPage = async () => (await import("../debugger-ui/mod.ts")).loadPage();
+  const listenOn = (port: number) => listen(hub, { host, port, token, allowedHosts, loadPage });
+  const server = await listenOn(port ?? USUAL_PORT).catch((error) => {
+    if (port === undefined && error instanceof BusyPort) return listenOn(0);
+    throw error;
+  });
+  if (!/^(localhost|127\.[\d.]+|::1)$/.test(host)) {
+    complain(`listening on ${host} without encryption: whoever sees the token has the machines.`);
+  }
+  return server;
+}
+
+/** Serves a machine of this thread as the daemon's default one. */
+export async function serveHost(
+  host: Host,
+  options: ServingOptions & { setup: Setup },
+): Promise<Server> {
+  const { Session } = await import("../protocol/session/session.ts");
+  const { setup } = options;
+  const hub = makeHub(setup, options);
+  hub.adopt((session, report) => new Session(session, report, { host, setup }));
+  await hub.defaultMachine?.status();
+  return publish(hub, options);
+}

@@ -1,0 +1,113 @@
+/** `longmode serve`: the daemon, with one machine to begin with. It never changes an image. */
+
+import { BUILT_IN_KERNEL } from "../kernel/compiler/paths.ts";
+import { InputError } from "../machine/errors.ts";
+import type { Hub } from "../protocol/daemon/hub.ts";
+import type { ServedMachine } from "../protocol/daemon/served_machine.ts";
+import { ErrorCode, RpcError } from "../protocol/errors.ts";
+import { mainFile } from "../protocol/host/setup.ts";
+import { Consoles } from "./consoles.ts";
+import { makeHub, publish } from "./daemon.ts";
+import { parseFlags, seconds, type Syntax } from "./flags.ts";
+import {
+  compiled,
+  completePlan,
+  MACHINE_SECTIONS,
+  type ServingOptions,
+  takeImage,
+  USUAL_DEBUG_EXIT,
+} from "./machine_flags.ts";
+import { emptyPlan, type Plan } from "./qemu/plan.ts";
+import { TIMED_OUT } from "./run/outcome.ts";
+import { after, complain, interruption } from "./terminal.ts";
+import { watch } from "./watch.ts";
+
+interface Options extends Plan, ServingOptions {
+  watch?: boolean;
+  timeout?: number;
+}
+
+const SYNTAX: Syntax<Options> = {
+  usage: "serve [IMAGE] [FLAGS]",
+  summary: "Boots a kernel, disk image, ISO, snapshot or TypeScript kernel, by default the\n" +
+    "built-in one, and serves the debugger at the URL that it prints.",
+  operand: takeImage,
+  sections: {
+    "The daemon": {
+      "--watch": {
+        help: "Boot again when the kernel changes, keeping breakpoints",
+        apply: (options) => options.watch = true,
+      },
+      "--timeout": {
+        value: "SECONDS",
+        help: "Stop after this much wall time",
+        apply: (options, value) => options.timeout = seconds(value),
+      },
+    },
+    ...MACHINE_SECTIONS,
+  },
+};
+
+/** Gives the terminal the first machine's findings, and the output that the flags route. */
+function mirror(machine: ServedMachine, consoles: Consoles): void {
+  const output = (port: number, bytes: Uint8Array) => {
+    for (const byte of bytes) consoles.put(port, byte);
+    consoles.flush();
+  };
+  machine.logs.forEach((log, port) => output(port, log.read()));
+  machine.watchers.add({
+    output,
+    announce() {},
+    explain: (text) => console.error("%s", text.trimEnd()),
+  });
+}
+
+function reportDeaths(hub: Hub): void {
+  let known = new Set<string>();
+  hub.listChanged.push(() => {
+    const dead = hub.list().machines.filter(({ state }) => state === "dead");
+    for (const { id, error } of dead) if (!known.has(id)) complain(`machine ${id} died: ${error}`);
+    known = new Set(dead.map(({ id }) => id));
+  });
+}
+
+/** Runs the command until it is stopped, and gives its exit status. */
+export async function main(args: string[]): Promise<number> {
+  const options: Options = emptyPlan();
+  if (!parseFlags(SYNTAX, args, options)) return 0;
+  completePlan(options);
+  const end = Promise.withResolvers<number>();
+  interruption().then(() => end.resolve(0));
+  if (options.timeout) after(options.timeout).then(() => end.resolve(TIMED_OUT.status));
+  if (!mainFile(options.setup)) options.setup.image = { name: BUILT_IN_KERNEL };
+  options.setup.board.debugExit ??= USUAL_DEBUG_EXIT;
+
+  const { setup, sources } = await compiled(options.setup);
+  const consoles = new Consoles(options);
+  const hub = makeHub(setup, options);
+  reportDeaths(hub);
+  const { id, gdbPort } = await hub.create(setup, true, options.gdbPort).catch((error) => {
+    const isInput = error instanceof RpcError && error.code === ErrorCode.invalidParams;
+    throw isInput ? new InputError(error.message) : error;
+  });
+  const machine = hub.machine(id);
+  const server = await publish(hub, options);
+  console.log("%s", `Longmode's debugger is at ${server.url}`);
+  if (gdbPort !== null) complain(`GDB: target remote 127.0.0.1:${gdbPort}`);
+  options.remarks.forEach(complain);
+
+  // What fails here fails because a client has destroyed the machine, or has been told of its death.
+  const ask = (method: string, params: object) => machine.call(method, params).catch(() => {});
+  mirror(machine, consoles);
+  if (!options.paused) ask("exec.continue", {});
+  consoles.readInput({
+    bytes: async (port, data) => void await ask("serial.write", { port, data }),
+    ended() {},
+    quit: () => end.resolve(0),
+  });
+  if (options.watch) watch(machine, options.setup, sources, options.paused);
+  const status = await end.promise;
+  await server.close();
+  await hub.close();
+  return status;
+}

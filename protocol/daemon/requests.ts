@@ -1,0 +1,80 @@
+/** Checks what a client sends against JSON-RPC 2.0 and the schemas. */
+
+import { z } from "zod";
+import { ErrorCode, RpcError } from "../errors.ts";
+import { type Method, METHODS } from "../schemas/mod.ts";
+import { nearest } from "../suggest.ts";
+
+/** What names a request in its answer. */
+export type RequestId = string | number | null;
+
+/** A request that is well formed. */
+export interface Checked {
+  method: Method;
+  params: unknown;
+  /** The machine that it is aimed at, if not the attached one. */
+  machine?: string;
+}
+
+const Id = z.union([z.string().max(1024), z.number(), z.null()]);
+
+const Envelope = z.object({
+  jsonrpc: z.literal("2.0"),
+  id: Id.optional(),
+  method: z.string(),
+  params: z.unknown().optional(),
+});
+
+const LONGEST_MESSAGE = 1000;
+
+function explain(error: z.ZodError): string {
+  return error.issues.slice(0, 5).map(({ path, message }) =>
+    path.length > 0 ? `${path.join(".")}: ${message}` : message
+  ).join("; ").slice(0, LONGEST_MESSAGE);
+}
+
+/** The id to answer with; undefined for a notification, which gets no answer. */
+export function idOf(message: unknown): RequestId | undefined {
+  const envelope = Envelope.safeParse(message);
+  if (envelope.success) return envelope.data.id;
+  return z.object({ id: Id }).safeParse(message).data?.id ?? null;
+}
+
+/** The id of a message that is too large to parse, if it stands near either end. */
+export function guessId(text: string): RequestId {
+  const ends = `${text.slice(0, 256)} ${text.slice(-256)}`;
+  const [, number, string] = /"id"\s*:\s*(?:(-?\d{1,15})|"([\w .-]*)")/.exec(ends) ?? [];
+  return number ? Number(number) : string ?? null;
+}
+
+function methodNamed(name: string): Method {
+  if (Object.hasOwn(METHODS, name)) return name as Method;
+  const guess = nearest(name, Object.keys(METHODS));
+  const hint = guess ? `Did you mean ${guess}?` : "`hello` lists the methods.";
+  throw new RpcError(ErrorCode.methodNotFound, `There is no method ${name.slice(0, 64)}. ${hint}`);
+}
+
+/** Throws an `RpcError` that names what is wrong. */
+export function checkRequest(message: unknown): Checked {
+  const envelope = Envelope.safeParse(message);
+  if (!envelope.success) {
+    throw new RpcError(ErrorCode.invalidRequest, `Not JSON-RPC 2.0: ${explain(envelope.error)}`);
+  }
+  const method = methodNamed(envelope.data.method);
+  const given = envelope.data.params ?? {};
+  if (typeof given !== "object" || (Array.isArray(given) && given.length > 0)) {
+    throw new RpcError(ErrorCode.invalidParams, `${method}: give params as an object, by name.`);
+  }
+  const { machine, ...rest } = given as Record<string, unknown>;
+  const params = METHODS[method].params.safeParse(rest);
+  if (!params.success) {
+    const reason = explain(params.error);
+    const code = reason.includes("past the limit") ? ErrorCode.limit : ErrorCode.invalidParams;
+    throw new RpcError(code, `${method}: ${reason}`);
+  }
+  if (machine === undefined) return { method, params: params.data };
+  if (typeof machine !== "string" && typeof machine !== "number") {
+    throw new RpcError(ErrorCode.invalidParams, `${method}: machine: expected an id`);
+  }
+  return { method, params: params.data, machine: String(machine) };
+}

@@ -1,0 +1,83 @@
+/** The methods that move a machine, and those that can be served whatever it is doing. */
+
+import { type Operation, type Stop, timeline } from "../../machine/debug/mod.ts";
+import { type Input, scancodesForKey, scancodesForText } from "../../machine/devices/mod.ts";
+import { InputError } from "../../machine/errors.ts";
+import { ErrorCode, RpcError } from "../errors.ts";
+import { plainFrame, toWire, wireFinding } from "../host/wire.ts";
+import { LIMITS } from "../limits.ts";
+import type { Method } from "../schemas/mod.ts";
+import type { Handlers, Subject } from "./subject.ts";
+
+/** The methods that are answered when the machine stops. */
+export type MoveMethod =
+  | Exclude<Extract<Method, `exec.${string}`>, "exec.pause">
+  | "history.lastWrite";
+
+/** The methods that don't depend on the machine's state. */
+export type ControlMethod =
+  | "exec.pause"
+  | "breakpoints.list"
+  | "history.timeline"
+  | "findings.list"
+  | "serial.write"
+  | Extract<Method, `${"keyboard" | "mouse"}.${string}`>;
+
+const run = async ({ host }: Subject, operation: Operation<Stop>) =>
+  toWire(await host.run(operation));
+
+/** The handlers of moves. */
+export const MOVES: Handlers<MoveMethod> = {
+  "exec.continue": async (_, { host }) => toWire(await host.continue()),
+  "exec.reverseContinue": (_, subject) => run(subject, subject.debug.reverseContinue()),
+  "exec.step": (options, subject) => run(subject, subject.debug.step(options)),
+  "exec.reverseStep": (options, subject) => run(subject, subject.debug.reverseStep(options)),
+  "exec.seek": ({ instructions }, subject) => run(subject, subject.debug.seek(instructions)),
+  async "history.lastWrite"({ address, length, space }, subject) {
+    const search = subject.debug.lastWrite(subject.addressOf(address), length, space);
+    const write = await subject.host.consult(search);
+    return toWire({ write: write && { ...write, frames: write.frames.map(plainFrame) } });
+  },
+};
+
+function give(
+  { host, machine: { board }, announcer }: Subject,
+  input: Input,
+): Record<never, never> {
+  const device = input.kind === "serial" ? board.serial.at(input.port) : board.keyboard;
+  if (!device) throw new InputError("This machine has no such serial port.");
+  if (device.queued > LIMITS.queuedInput) {
+    const limit = `${LIMITS.queuedInput} bytes of input that the guest has not read`;
+    throw new RpcError(ErrorCode.limit, `Past the limit of ${limit}.`);
+  }
+  announcer.expectChange();
+  host.input(input);
+  return {};
+}
+
+const press = (subject: Subject, scancodes: number[]) =>
+  give(subject, { kind: "keyboard", scancodes: Uint8Array.from(scancodes) });
+
+/** The handlers of the rest. */
+export const CONTROL: Handlers<ControlMethod> = {
+  async "exec.pause"(_, { host, debug }) {
+    await host.pause();
+    return toWire(host.stop ?? debug.stopHere({ reason: "pause" }));
+  },
+  "breakpoints.list": (_, subject) => ({ breakpoints: subject.listBreakpoints() }),
+  "history.timeline": (_, { debug }) => timeline(debug),
+  "findings.list": (_, { debug }) => ({ findings: debug.findings.map(wireFinding) }),
+  "serial.write"({ data, text, port = 0 }, subject) {
+    if (!data === (text === undefined)) throw new InputError("Give either data or text.");
+    return give(subject, { kind: "serial", port, bytes: data ?? new TextEncoder().encode(text) });
+  },
+  "keyboard.type": ({ text }, subject) => press(subject, scancodesForText(text)),
+  "keyboard.key"({ code, down }, subject) {
+    const strokes = down === undefined ? [true, false] : [down];
+    if (!scancodesForKey(code, true)) throw new InputError(`A US keyboard has no key ${code}.`);
+    return press(subject, strokes.flatMap((isDown) => scancodesForKey(code, isDown)!));
+  },
+  "keyboard.send": ({ scancodes }, subject) => press(subject, scancodes),
+  "mouse.send": ({ dx = 0, dy = 0, wheel, buttons = 0 }, subject) =>
+    give(subject, { kind: "mouse", dx, dy, wheel, buttons }),
+};

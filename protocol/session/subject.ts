@@ -1,0 +1,53 @@
+/** What the methods of a session work on: a machine with its symbols and its breakpoints. */
+
+import { addressOf, Breakpoints, type Debugger, type Place } from "../../machine/debug/mod.ts";
+import type { Symbols } from "../../machine/debug/symbols/mod.ts";
+import type { Machine } from "../../machine/machine.ts";
+import type { Host } from "../host/host.ts";
+import { toWire } from "../host/wire.ts";
+import type { BreakpointRecord, CheckedParams, Method, Result } from "../schemas/mod.ts";
+import type { Announcer } from "./announcer.ts";
+
+/** A session's methods. Each is served between two slices. */
+export type Handlers<Methods extends Method> = {
+  [M in Methods]: (params: CheckedParams<M>, subject: Subject) => Result<M> | Promise<Result<M>>;
+};
+
+/** A machine as it is loaded now. Another load makes another. */
+export class Subject {
+  readonly debug: Debugger;
+  readonly machine: Machine;
+  readonly breakpoints: Breakpoints;
+
+  constructor(
+    readonly host: Host,
+    readonly symbols: Symbols,
+    readonly announcer: Announcer,
+    readonly sourceRoots: readonly string[],
+  ) {
+    this.debug = host.debug;
+    this.machine = host.debug.machine;
+    this.breakpoints = new Breakpoints(host.debug, symbols);
+  }
+
+  addressOf(place: Place): bigint {
+    return addressOf(this.machine, this.symbols, place);
+  }
+
+  /** The source position of an address, as far as the symbols tell it. */
+  positionOf(address: bigint | undefined): { file: string | null; line: number | null } {
+    const found = address === undefined ? null : this.symbols.lineAt(address);
+    return { file: found?.file ?? null, line: found?.line || null };
+  }
+
+  listBreakpoints(): BreakpointRecord[] {
+    return this.breakpoints.list().map((breakpoint) => ({
+      ...toWire(breakpoint),
+      ...this.positionOf(breakpoint.at === undefined ? undefined : breakpoint.addresses[0]),
+    }));
+  }
+
+  announceBreakpoints(): void {
+    this.announcer.notify("breakpoints", { breakpoints: this.listBreakpoints() });
+  }
+}
