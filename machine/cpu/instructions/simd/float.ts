@@ -28,7 +28,7 @@ import { constant, not, shuffle, signs, xor, ZEROS } from "../../wasm/simd.ts";
 import type { Definition } from "../definition.ts";
 import { ORDER_FLAGS } from "../x87/mod.ts";
 import { ExactPath, FastPath, ROUNDING_MODE, type Shape } from "./float_paths.ts";
-import { immediate, merge, read, row, write } from "./operands.ts";
+import { immediate, merge, oneOfFour, read, row, write } from "./operands.ts";
 import { alternate, chooseLanes } from "./shuffles.ts";
 
 /** A shape, with the suffix, the prefix and the source operand that go with it. */
@@ -150,12 +150,6 @@ function extreme(name: "pmin" | "pmax", wins: Order): Paths {
       return path.unchanged(compare(a, b, false, path.env) === wins ? a : b);
     },
   };
-}
-
-/** The entry of a list that the low two bits of a number name. */
-function oneOfFour(number: I32, [first, second, third, fourth]: V128[]): V128 {
-  const odd = number.and(1);
-  return choose(number.and(2), choose(odd, fourth, third), choose(odd, second, first));
 }
 
 /** Two bits of the immediate pick the orders that count, and the third negates. */

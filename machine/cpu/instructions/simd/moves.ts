@@ -7,12 +7,12 @@ import type { Emitter } from "../../emitter.ts";
 import { MXCSR } from "../../layout.ts";
 import { getRegister, pointerTo } from "../../operands.ts";
 import { RDI } from "../../registers.ts";
+import { i32 } from "../../wasm/expr.ts";
 import { at, load64 } from "../../wasm/memory.ts";
 import * as simd from "../../wasm/simd.ts";
 import { define, type Definition } from "../definition.ts";
 import { MXCSR_MASK, RESERVED_MXCSR } from "../x87/control.ts";
 import {
-  alwaysFallBack,
   applying,
   immediate,
   merge,
@@ -33,6 +33,10 @@ export function moveDefinitions(): Definition[] {
 
 function move(cx: Emitter): void {
   write(cx, 0, read(cx, 1));
+}
+
+function alwaysFallBack(cx: Emitter): void {
+  cx.fallbackIf(i32(1));
 }
 
 function wholeMoves(): Definition[] {

@@ -18,7 +18,7 @@ import {
   writeOperand,
 } from "../../operands.ts";
 import { CR0_EM, CR0_NE, CR0_TS, CR4_OSFXSR } from "../../registers.ts";
-import { type I32, i32, select, type V128 } from "../../wasm/expr.ts";
+import { choose, type Expr, type I32, i32, select, type Type, type V128 } from "../../wasm/expr.ts";
 import { at, load32, type Place } from "../../wasm/memory.ts";
 import * as simd from "../../wasm/simd.ts";
 import { define, type Definition, type Semantics, type Traits } from "../definition.ts";
@@ -82,11 +82,6 @@ export function row(
   });
 }
 
-/** The `emit` of an instruction that is done in TypeScript alone. */
-export function alwaysFallBack(cx: Emitter): void {
-  cx.fallbackIf(i32(1));
-}
-
 /** Computes the destination from itself and the source. `width` is 8 for MMX, and else 16. */
 export type Operation = (a: V128, b: V128, cx: Emitter, width: number) => V128;
 
@@ -117,6 +112,12 @@ export function both(
 
 export function immediate(cx: Emitter): I32 {
   return cx.let(cx.wideField("immediate").wrap().and(0xff));
+}
+
+/** The entry of a list that the low two bits of a number name. No other is computed. */
+export function oneOfFour<T extends Type>(number: I32, [a, b, c, d]: Expr<T>[]): Expr<T> {
+  const odd = number.and(1);
+  return choose(number.and(2), choose(odd, d, c), choose(odd, b, a));
 }
 
 /** Where the MMX or XMM register of an operand lies. */

@@ -1,17 +1,37 @@
 /** What SSE4.2 adds for text: the string comparisons, and CRC-32C. */
 
-import type { Cpu } from "../../cpu.ts";
-import type { Instruction } from "../../decode/instruction.ts";
 import type { Emitter } from "../../emitter.ts";
 import { XMM } from "../../layout.ts";
-import { getRegister } from "../../operands.ts";
-import { CF, OF, RAX, RCX, RDX, SF, ZF } from "../../registers.ts";
-import type { I64 } from "../../wasm/expr.ts";
-import { and, constant, extract, integer, shuffle, splat, xor } from "../../wasm/simd.ts";
+import { CF, OF, RAX, RCX, RDX, SF, STATUS_FLAGS, ZF } from "../../registers.ts";
+import {
+  choose,
+  type Expr,
+  type I32,
+  i32,
+  type I64,
+  i64,
+  select,
+  type V128,
+} from "../../wasm/expr.ts";
+import { at } from "../../wasm/memory.ts";
+import {
+  and,
+  constant,
+  extract,
+  integer,
+  or,
+  perLane,
+  replace,
+  shuffle,
+  signs,
+  splat,
+  xor,
+  ZEROS,
+} from "../../wasm/simd.ts";
 import { define, type Definition } from "../definition.ts";
-import { alwaysFallBack, row, sourcePointer } from "./operands.ts";
+import { immediate, oneOfFour, read, row } from "./operands.ts";
 
-/** Bits of a string comparison's immediate. Bits 2 and 3 pick one of `AGGREGATIONS`. */
+/** Bits of a string comparison's immediate. Bits 2 and 3 pick one of `aggregations`. */
 const WORDS = 1 << 0;
 const SIGNED = 1 << 1;
 const NEGATED = 1 << 4;
@@ -19,61 +39,78 @@ const ONLY_VALID = 1 << 5;
 /** The highest index and not the lowest, or a mask of lanes and not of bits. */
 const WIDE_OR_LAST = 1 << 6;
 
-/** Whether place `i` of the text matches the pattern. Both hold only their valid characters. */
-type Aggregation = (pattern: number[], text: number[], i: number, count: number) => boolean;
-
-const AGGREGATIONS: Aggregation[] = [
-  // Equal any, ranges, equal each, equal ordered.
-  (set, text, i) => set.includes(text[i]),
-  (bounds, text, i) =>
-    bounds.some((high, n) => n & 1 && bounds[n - 1] <= text[i] && text[i] <= high),
-  (pattern, text, i) => pattern[i] === text[i],
-  (needle, text, i, count) => needle.every((wanted, n) => i + n >= count || text[i + n] === wanted),
-];
-
-/** The characters of an operand, up to the length in a register or else up to a zero. */
-function charactersOf(cpu: Cpu, instruction: Instruction, index: number, explicit: boolean) {
-  const control = Number(instruction.immediate);
-  const size = control & WORDS ? 2 : 1;
-  const pointer = sourcePointer(cpu, instruction, index);
-  let length = 16 / size;
-  if (explicit) {
-    const width = instruction.size === 8 ? 8 : 4;
-    const given = BigInt.asIntN(8 * width, getRegister(cpu, index === 0 ? RAX : RDX, width));
-    length = Math.min(Math.abs(Number(given)), length);
-  }
-  const extension = control & SIGNED ? 32 - 8 * size : 0;
-  const characters: number[] = [];
-  for (let i = 0; i < length; i++) {
-    const character = cpu.arena.get(pointer + i * size, size) << extension >> extension;
-    if (character === 0 && !explicit) break;
-    characters.push(character);
-  }
-  return characters;
+/** A string in a vector, with a bit set for each lane that is part of it. */
+interface Text {
+  readonly characters: V128;
+  readonly valid: I32;
 }
 
-function compareStrings(cpu: Cpu, instruction: Instruction, explicit: boolean, toIndex: boolean) {
-  const control = Number(instruction.immediate);
-  const count = control & WORDS ? 8 : 16;
-  const pattern = charactersOf(cpu, instruction, 0, explicit);
-  const text = charactersOf(cpu, instruction, 1, explicit);
-  const matches = AGGREGATIONS[control >> 2 & 3];
-  let bits = 0;
-  for (let i = 0; i < count; i++) if (matches(pattern, text, i, count)) bits |= 1 << i;
-  if (control & NEGATED) bits ^= (1 << (control & ONLY_VALID ? text.length : count)) - 1;
+/** A bit for each lane of the text, by "equal any", "ranges", "equal each" and "equal ordered". */
+function aggregations(lane: number, pattern: Text, text: Text, signed: I32): I32[] {
+  const count = 16 / lane;
+  const nth = (n: number) => shuffle(lane, pattern.characters, pattern.characters, () => n);
+  const ifValid = (n: number, bits: I32, otherwise: number) =>
+    choose(pattern.valid.and(1 << n), bits, i32(otherwise));
+  const equalTo = (other: V128) =>
+    signs(lane, integer("eq", lane, other, text.characters)).and(text.valid);
+  const greater = (a: V128, b: V128) =>
+    choose(signed, integer("gt", lane, a, b), integer("gtu", lane, a, b));
+  const inRange = (low: V128, high: V128) =>
+    signs(lane, or(greater(low, text.characters), greater(text.characters, high))).not();
+  const union = (sets: I32[]) => sets.reduce((all, bits) => all.or(bits)).and(text.valid);
+  // A needle may run on past the end of the vector.
+  const followsOn = (n: number) => ifValid(n, equalTo(nth(n)).or(-1 << count).shr(n), -1);
+  return [
+    union(perLane(lane, (n) => ifValid(n, equalTo(nth(n)), 0))),
+    union(perLane(2 * lane, (n) => ifValid(2 * n + 1, inRange(nth(2 * n), nth(2 * n + 1)), 0))),
+    equalTo(pattern.characters).and(pattern.valid).or(pattern.valid.or(text.valid).not()),
+    perLane(lane, followsOn).reduce((all, bits) => all.and(bits)),
+  ];
+}
 
-  const { arena } = cpu;
+/** Sets every bit of the lanes that have their bit set. */
+function widenBits(lane: number, bits: I32): V128 {
+  const spread = shuffle(1, splat(2, bits.extend()), ZEROS, (i) => i / lane >> 3);
+  const own = constant(1, (i) => 1 << (i / lane & 7));
+  return integer("eq", 1, and(spread, own), own);
+}
+
+/** An `explicit` string has its length in a register. The other kind ends at a zero. */
+function compareStrings(cx: Emitter, explicit: boolean, toIndex: boolean): void {
+  const control = immediate(cx);
+  const byLane = <T extends "i32" | "v128">(make: (lane: number) => Expr<T>) =>
+    choose(control.and(WORDS), make(2), make(1));
+  const count = byLane((lane) => i32(16 / lane));
+  const all = cx.let(i32(1).shl(count).sub(1));
+  const textOf = (characters: V128, register: number): Text => {
+    const size = cx.size === 8 ? 8 : 4;
+    const given = cx.get(register, size).signExtend(size);
+    const length = cx.let(
+      explicit
+        ? select(given.lt(0), given.neg(), given)
+        : byLane((lane) => signs(lane, integer("eq", lane, characters, ZEROS))).ctz().extend(),
+    );
+    const bounded = select(length.ltu(16), length, i64(16)).wrap();
+    return { characters, valid: cx.let(i32(1).shl(bounded).sub(1).and(all)) };
+  };
+  const [text, pattern] = [textOf(read(cx, 1), RDX), textOf(read(cx, 0), RAX)];
+  const matches = byLane((lane) =>
+    oneOfFour(control.shr(2), aggregations(lane, pattern, text, control.and(SIGNED)))
+  );
+  const flipped = select(control.and(ONLY_VALID), text.valid, all);
+  const bits = cx.let(matches.xor(select(control.and(NEGATED), flipped, i32(0))).and(all));
+
+  const wideOrLast = control.and(WIDE_OR_LAST);
   if (toIndex) {
-    const found = 31 - Math.clz32(control & WIDE_OR_LAST ? bits : bits & -bits);
-    cpu.setLow(RCX, bits === 0 ? count : found);
-  } else if (control & WIDE_OR_LAST) {
-    for (let i = 0; i < 16; i++) arena.u8[XMM + i] = -(bits >> (i * count >> 4) & 1);
+    const index = select(wideOrLast, bits.clz().xor(31), bits.ctz());
+    cx.set(RCX, 4, select(bits, index, count).extend());
   } else {
-    arena.u8.fill(0, XMM, XMM + 16);
-    arena.set(XMM, 2, bits);
+    const wide = byLane((lane) => widenBits(lane, bits));
+    cx.setState(at(XMM), choose(wideOrLast, wide, replace(4, ZEROS, 0, bits.extend())));
   }
-  cpu.rflags = cpu.controlFlags | (bits ? CF : 0) | (bits & 1 ? OF : 0) |
-    (text.length < count ? ZF : 0) | (pattern.length < count ? SF : 0);
+  const flags = bits.ne(0).mul(CF).or(bits.and(1).mul(OF))
+    .or(text.valid.ne(all).mul(ZF)).or(pattern.valid.ne(all).mul(SF));
+  cx.flags.assign(STATUS_FLAGS, cx.let(flags));
 }
 
 /** Castagnoli's polynomial, with its bits reversed. */
@@ -108,12 +145,10 @@ function crc32(cx: Emitter): void {
 
 export function textDefinitions(): Definition[] {
   return [
-    ...["pcmpestrm", "pcmpestri", "pcmpistrm", "pcmpistri"].map((mnemonic, i) =>
-      row(mnemonic, `66 0f 3a 6${i}`, "Vx,Wx,Ib", alwaysFallBack, {
-        unaligned: true,
-        execute: (cpu, instruction) => compareStrings(cpu, instruction, i < 2, i % 2 === 1),
-      })
-    ),
+    ...["pcmpestrm", "pcmpestri", "pcmpistrm", "pcmpistri"].map((mnemonic, i) => {
+      const emit = (cx: Emitter) => compareStrings(cx, i < 2, i % 2 === 1);
+      return row(mnemonic, `66 0f 3a 6${i}`, "Vx,Wx,Ib", emit, { unaligned: true });
+    }),
     define("crc32", "f2 0f 38 f0", "Gd,Eb", { emit: crc32 }),
     define("crc32", "f2 0f 38 f1", "Gd,Ev", { emit: crc32 }),
   ];
