@@ -33,6 +33,9 @@ const OPTIONS: ts.CompilerOptions = {
   skipLibCheck: true,
 };
 
+/** By path. A watcher or a test run builds many times, mostly from the same files. */
+const parsed = new Map<string, { text: string; file: ts.SourceFile }>();
+
 /** A program without type errors. */
 export interface CheckedProgram {
   program: ts.Program;
@@ -59,11 +62,14 @@ function createHost(entry: string, sources: Map<string, string>): [ts.CompilerHo
   host.getSourceFile = (path, options) => {
     const isLibrary = path.startsWith(libraries);
     const text = path === GLOBALS_FILE ? GLOBALS : isLibrary ? host.readFile(path) : read(path);
-    const jsDocParsingMode = ts.JSDocParsingMode[isLibrary ? "ParseNone" : "ParseAll"];
-    return text === undefined ? undefined : ts.createSourceFile(path, text.replace(/^\ufeff/, ""), {
+    if (text === undefined) return undefined;
+    if (parsed.get(path)?.text === text) return parsed.get(path)!.file;
+    const file = ts.createSourceFile(path, text.replace(/^\ufeff/, ""), {
       ...options as ts.CreateSourceFileOptions,
-      jsDocParsingMode,
+      jsDocParsingMode: ts.JSDocParsingMode[isLibrary ? "ParseNone" : "ParseAll"],
     });
+    parsed.set(path, { text, file });
+    return file;
   };
   host.resolveModuleNameLiterals = (literals, importer, _reference, _options, file) =>
     literals.map((literal) => {
