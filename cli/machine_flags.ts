@@ -1,7 +1,7 @@
 /** The command line that `run` and `serve` share, and the machine that it comes to. */
 
 import { InputError } from "../machine/errors.ts";
-import { type FileRef, mainFile, type Setup } from "../protocol/host/setup.ts";
+import { type FileRef, mainFile, type Setup, USUAL_DEBUG_EXIT } from "../protocol/host/setup.ts";
 import { parseSize } from "../protocol/quantities.ts";
 import { type Flags, integerIn, oneOf } from "./flags.ts";
 import { CONSOLE_FLAGS } from "./qemu/console_flags.ts";
@@ -19,9 +19,6 @@ export interface ServingOptions {
   sourceRoots?: string[];
   snapshotFolder?: string;
 }
-
-/** Where test kernels, and bootimage's settings for them, have isa-debug-exit. */
-export const USUAL_DEBUG_EXIT = { iobase: 0xf4, iosize: 4 };
 
 /** Longmode's own flags for a machine. */
 export const ENGINE_FLAGS: Flags<{ setup: Setup }> = {

@@ -21,7 +21,7 @@ import { emptyPlan, type Plan } from "./qemu/plan.ts";
 import { feedInput, invite } from "./run/attendants.ts";
 import { HUNG, type Outcome, outcomeOf, reportOf, TIMED_OUT } from "./run/outcome.ts";
 import { writeBack } from "./run/write_back.ts";
-import { after, complain, interruption } from "./terminal.ts";
+import { complain, interruption, timerMs } from "./terminal.ts";
 
 interface Options extends Plan, ServingOptions {
   timeout?: number;
@@ -92,7 +92,7 @@ async function attend(host: Host, consoles: Consoles, options: Options): Promise
   const end = Promise.withResolvers<Outcome>();
   const quit = () => end.resolve({ outcome: "interrupted", status: 0 });
   interruption().then((status) => end.resolve({ outcome: "interrupted", status }));
-  if (timeout) after(timeout).then(() => end.resolve(TIMED_OUT));
+  if (timeout) setTimeout(() => end.resolve(TIMED_OUT), timerMs(timeout));
   const attendants = await invite(host, options, quit);
   feedInput(host, consoles, options, quit);
   host.turnMs = isAttended ? 0 : UNATTENDED_TURN_MS;

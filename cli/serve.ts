@@ -5,7 +5,7 @@ import { InputError } from "../machine/errors.ts";
 import type { Hub } from "../protocol/daemon/hub.ts";
 import type { ServedMachine } from "../protocol/daemon/served_machine.ts";
 import { ErrorCode, RpcError } from "../protocol/errors.ts";
-import { mainFile } from "../protocol/host/setup.ts";
+import { mainFile, USUAL_DEBUG_EXIT } from "../protocol/host/setup.ts";
 import { Consoles } from "./consoles.ts";
 import { makeHub, publish } from "./daemon.ts";
 import { parseFlags, seconds, type Syntax } from "./flags.ts";
@@ -15,11 +15,10 @@ import {
   MACHINE_SECTIONS,
   type ServingOptions,
   takeImage,
-  USUAL_DEBUG_EXIT,
 } from "./machine_flags.ts";
 import { emptyPlan, type Plan } from "./qemu/plan.ts";
 import { TIMED_OUT } from "./run/outcome.ts";
-import { after, complain, interruption } from "./terminal.ts";
+import { complain, interruption, timerMs } from "./terminal.ts";
 import { watch } from "./watch.ts";
 
 interface Options extends Plan, ServingOptions {
@@ -78,7 +77,7 @@ export async function main(args: string[]): Promise<number> {
   completePlan(options);
   const end = Promise.withResolvers<number>();
   interruption().then(() => end.resolve(0));
-  if (options.timeout) after(options.timeout).then(() => end.resolve(TIMED_OUT.status));
+  if (options.timeout) setTimeout(() => end.resolve(TIMED_OUT.status), timerMs(options.timeout));
   if (!mainFile(options.setup)) options.setup.image = { name: BUILT_IN_KERNEL };
   options.setup.board.debugExit ??= USUAL_DEBUG_EXIT;
 

@@ -8,6 +8,11 @@ export function plain(text: string): string {
   );
 }
 
+/** A guest's output without its colour codes, and with plain line ends. */
+export function withoutColours(text: string): string {
+  return text.replace(/\p{Cc}\[[\d;]*m|\r(?=\n)/gu, "");
+}
+
 /** Prints one message on standard error. */
 export function complain(message: string): void {
   console.error("%s", `longmode: ${plain(message)}`);
@@ -22,10 +27,7 @@ export function coloured(colour: keyof typeof COLOURS, text: string): string {
     : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`;
 }
 
-/** The shell's status for a process that Ctrl-C has ended. */
-export const INTERRUPTED = 130;
-
-const SIGNALS = [["SIGINT", INTERRUPTED], ["SIGTERM", 143], ["SIGHUP", 129]] as const;
+const SIGNALS = [["SIGINT", 130], ["SIGTERM", 143], ["SIGHUP", 129]] as const;
 
 /** Resolves, with the shell's status for it, at the first signal to stop. A second ends at once. */
 export function interruption(): Promise<number> {
@@ -41,10 +43,7 @@ export function interruption(): Promise<number> {
   });
 }
 
-/** Timers hold their delay in 32 bits. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-/** Resolves when a `--timeout` runs out. */
-export function after(seconds: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, Math.min(1000 * seconds, LONGEST_TIMER_MS)));
+/** A `--timeout` as a timer's delay, which has only 32 bits. */
+export function timerMs(seconds: number): number {
+  return Math.min(1000 * seconds, 2 ** 31 - 1);
 }

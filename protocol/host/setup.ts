@@ -40,6 +40,9 @@ export interface Setup {
   reboot: boolean;
 }
 
+/** Where test kernels, and bootimage's settings for them, have isa-debug-exit. */
+export const USUAL_DEBUG_EXIT = { iobase: 0xf4, iosize: 4 };
+
 /** A machine with nothing to boot. */
 export function emptySetup(): Setup {
   return { initrd: [], drives: [], symbols: [], board: {}, reboot: true };
