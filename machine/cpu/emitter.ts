@@ -77,7 +77,10 @@ export abstract class Emitter {
   /** First runs the definition's `assist` if a condition holds. Bind no value before this. */
   abstract assistIf(condition: I32): void;
 
-  /** Raises the first fault whose condition holds. `any` is a quicker test for all of them. */
+  /**
+   * Like several `faultIf`, behind one condition that holds if any of theirs does. It may depend on
+   * the control registers alone, so the JIT tests one and the same expression only once on a path.
+   */
   faultIfAny(any: I32, faults: readonly (readonly [I32, Fault])[]): void {
     this.code.if(any, () => faults.forEach((each) => this.faultIf(...each)), "unlikely");
   }

@@ -62,6 +62,8 @@ export class CachedState {
   windows: StackWindow[] = [];
   /** The code pages that the TLB is known to hold. It cannot change while a region runs. */
   pages: readonly number[] = [];
+  /** Conditions on the control registers that are known to be false. Those cannot change either. */
+  ruledOut: readonly I32[] = [];
 
   constructor(readonly homes: Homes) {}
 
@@ -80,6 +82,9 @@ export class CachedState {
     joined.pages = first.pages.filter((page) =>
       states.every((state) => state.pages.includes(page))
     );
+    joined.ruledOut = first.ruledOut.filter((condition) =>
+      states.every((state) => state.ruledOut.includes(condition))
+    );
     return joined;
   }
 
@@ -92,6 +97,7 @@ export class CachedState {
     copy.steps = this.steps;
     copy.windows = [...this.windows];
     copy.pages = this.pages;
+    copy.ruledOut = this.ruledOut;
     return copy;
   }
 

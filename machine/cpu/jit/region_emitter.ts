@@ -60,7 +60,9 @@ export class RegionEmitter extends Emitter {
   }
 
   override faultIfAny(any: I32): void {
+    if (this.state.ruledOut.includes(any)) return;
     this.faultIf(any);
+    this.state.ruledOut = [...this.state.ruledOut, any];
   }
 
   fallbackIf(condition: I32): void {

@@ -22,10 +22,13 @@ import { choose, type Expr, type I32, i32, select, type Type, type V128 } from "
 import { at, load32, type Place } from "../../wasm/memory.ts";
 import * as simd from "../../wasm/simd.ts";
 import { define, type Definition, type Semantics, type Traits } from "../definition.ts";
+import { UNAVAILABLE } from "../x87/fast_unit.ts";
 import { ERROR_SUMMARY, PENDING_ERROR, TASK_SWITCHED, TOP } from "../x87/unit.ts";
 
 const EMULATED = invalidOpcode("MMX and SSE need CR0.EM clear");
 const SSE_DISABLED = invalidOpcode("SSE needs CR4.OSFXSR set");
+const NO_OSFXSR = load32(at(CR4)).not().and(CR4_OSFXSR);
+const NO_SSE = UNAVAILABLE.or(NO_OSFXSR);
 
 /** Whether an operand is an MMX register, or an XMM register. */
 function isMmx(instruction: Instruction, index: number): boolean {
@@ -42,12 +45,10 @@ function fieldOf(instruction: Instruction, index: number): "reg" | "rm" {
 
 /** Raises #UD or #NM unless the control registers allow MMX, and SSE if that is asked for. */
 export function requireVectors(cx: Emitter, sse: boolean): void {
-  const cr0 = load32(at(CR0));
-  const disabled = sse ? load32(at(CR4)).not().and(CR4_OSFXSR) : i32(0);
-  cx.faultIfAny(cr0.and(CR0_EM | CR0_TS).or(disabled), [
-    [cr0.and(CR0_EM), EMULATED],
-    [disabled, SSE_DISABLED],
-    [cr0.and(CR0_TS), TASK_SWITCHED],
+  cx.faultIfAny(sse ? NO_SSE : UNAVAILABLE, [
+    [load32(at(CR0)).and(CR0_EM), EMULATED],
+    [sse ? NO_OSFXSR : i32(0), SSE_DISABLED],
+    [load32(at(CR0)).and(CR0_TS), TASK_SWITCHED],
   ]);
 }
 
