@@ -29,14 +29,17 @@ export function coloured(colour: keyof typeof COLOURS, text: string): string {
 
 const SIGNALS = [["SIGINT", 130], ["SIGTERM", 143], ["SIGHUP", 129]] as const;
 
-/** Resolves, with the shell's status for it, at the first signal to stop. A second ends at once. */
+/** One Ctrl-C may arrive twice: from the terminal, and from a launcher that hands signals on. */
+const ECHO_MS = 500;
+
+/** Resolves, with the shell's status for it, at the first signal to stop. A later one ends at once. */
 export function interruption(): Promise<number> {
-  let isFirst = true;
+  let first: number | undefined;
   return new Promise((resolve) => {
     for (const [signal, status] of Deno.build.os === "windows" ? SIGNALS.slice(0, 1) : SIGNALS) {
       Deno.addSignalListener(signal, () => {
-        if (!isFirst) Deno.exit(status);
-        isFirst = false;
+        first ??= performance.now();
+        if (performance.now() - first > ECHO_MS) Deno.exit(status);
         resolve(status);
       });
     }
