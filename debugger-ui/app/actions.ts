@@ -1,0 +1,119 @@
+/** What the user can ask for. A failure shows as a message and changes nothing. */
+
+import {
+  ErrorCode,
+  type Method,
+  type Params,
+  type Result,
+  RpcError,
+} from "../../protocol/client/mod.ts";
+import { call, messageOf } from "./query.ts";
+import { readEverything } from "./session.ts";
+import { type CodeView, type Space, state, update } from "./store.ts";
+
+async function attempt<T>(work: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await work();
+  } catch (error) {
+    // A lost connection has its own notice.
+    const lost = error instanceof RpcError && error.code === ErrorCode.disconnected;
+    update({ error: lost ? null : messageOf(error), progress: null });
+  }
+}
+
+export function act<M extends Method>(
+  method: M,
+  params: Params<M>,
+): Promise<Result<M> | undefined> {
+  if (state.error) update({ error: null });
+  return attempt(() => call(method, params));
+}
+
+export function showCode(code: CodeView): void {
+  update({ tab: "Code", code });
+}
+
+/** Takes a symbol, an address or `file:line`. */
+export async function showPlace(expression: string): Promise<void> {
+  const place = await act("symbols.resolve", { expression });
+  if (place) showCode(place);
+}
+
+export function showMemory(address: string, space: Space = "virtual"): void {
+  update({ tab: "Memory", memory: { address, space } });
+}
+
+export function showWalk(address: string): void {
+  update({ tab: "Paging", walk: address });
+}
+
+let wanted: number | undefined;
+let seeking = false;
+
+/** While one seek is under way, only the latest of those that follow is kept. */
+export async function seek(instructions: number): Promise<void> {
+  wanted = instructions;
+  if (seeking) return;
+  seeking = true;
+  while (wanted !== undefined) {
+    const next = wanted;
+    wanted = undefined;
+    await act("exec.seek", { instructions: next });
+  }
+  seeking = false;
+}
+
+/** Goes to a moment, and shows the code there. */
+export function travelTo(instructions: number): void {
+  update({ tab: "Code" });
+  seek(instructions);
+}
+
+/** The first file is the image or snapshot. With two, the ELF holds the other's symbols. */
+export function boot(files: readonly File[]): Promise<unknown> {
+  return attempt(async () => {
+    const { client } = state;
+    const send = async (file: File) => {
+      const progress = (sent: number) =>
+        update({ progress: { label: `Sending ${file.name}`, fraction: sent / file.size } });
+      return { upload: await client.upload(new Uint8Array(await file.arrayBuffer()), progress) };
+    };
+    const isElf = await Promise.all(
+      files.map(async (file) => await file.slice(1, 4).text() === "ELF"),
+    );
+    const main = files[Math.max(0, isElf.indexOf(false))];
+    const extra = files.find((file, i) => isElf[i] && file !== main);
+    const params = {
+      name: main.name,
+      image: await send(main),
+      symbols: extra && await send(extra),
+    };
+    const { instructions } = await client.call("machine.load", params);
+    update({ error: null, progress: null });
+    // A snapshot stays where it was saved.
+    if (instructions === 0) act("exec.continue", {});
+  });
+}
+
+export function saveSnapshot(): Promise<unknown> {
+  return attempt(async () => {
+    const link = document.createElement("a");
+    link.href = URL.createObjectURL(new Blob([await state.client.downloadSnapshot()]));
+    link.download = `${state.status.name.split(/[\\/]/).at(-1)}.snapshot`;
+    link.click();
+    URL.revokeObjectURL(link.href);
+  });
+}
+
+export function switchMachine(id: string): Promise<unknown> {
+  return attempt(async () => {
+    await state.client.attach(id);
+    update({ dismissed: 0 });
+    await readEverything();
+  });
+}
+
+export async function addMachine(): Promise<void> {
+  const created = await act("machine.create", { paused: false });
+  if (created) await switchMachine(created.id);
+}

@@ -1,0 +1,64 @@
+/** Numbers and names as people read them. */
+
+import type { FrameRecord, StopRecord } from "../../protocol/client/mod.ts";
+
+const EXCEPTIONS = "DE DB NMI BP OF BR UD NM DF - TS NP SS GP PF - MF AC MC XM".split(" ");
+const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
+
+export function hex(value: bigint | number): string {
+  return `0x${BigInt.asUintN(64, BigInt(value)).toString(16)}`;
+}
+
+export function count(value: number): string {
+  return value.toLocaleString("en-US");
+}
+
+export function byteSize(bytes: number): string {
+  const unit = Math.min(UNITS.length - 1, Math.floor(Math.log2(bytes || 1) / 10));
+  return `${Number((bytes / 1024 ** unit).toFixed(1))} ${UNITS[unit]}`;
+}
+
+export function baseName(path: string): string {
+  return path.split(/[\\/]/).at(-1)!;
+}
+
+export function position({ file, line }: Pick<FrameRecord, "file" | "line">): string {
+  return file ? `${baseName(file)}:${line}` : "";
+}
+
+export function vectorName(vector: number): string {
+  const name = EXCEPTIONS[vector] ?? "-";
+  return name === "-" ? `vector ${vector}` : `#${name}`;
+}
+
+/** Why the machine stands still, in a few words. */
+export function describeStop(stop: StopRecord | null): string {
+  switch (stop?.reason) {
+    case undefined:
+      return "Running";
+    case "breakpoint":
+      return "Stopped at a breakpoint";
+    case "watchpoint":
+      return `Stopped by a ${stop.access} of ${stop.address}`;
+    case "exception":
+      return `Stopped by ${vectorName(stop.vector!)}${stop.address ? ` at ${stop.address}` : ""}`;
+    case "irq":
+      return `Stopped by IRQ ${stop.irq}`;
+    case "port":
+      return `Stopped by port ${hex(stop.port!)}`;
+    case "exit":
+      return `Exited with status ${stop.status}`;
+    case "power-off":
+      return "Powered off";
+    case "reset":
+      return "Reset by the guest";
+    case "triple-fault":
+      return "Triple fault";
+    case "hang":
+      return "Hung";
+    case "history-start":
+      return "At the start of history";
+    default:
+      return "Paused";
+  }
+}

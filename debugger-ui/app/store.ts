@@ -1,0 +1,81 @@
+/** What the page knows and shows. Panels read it with `useStore`, and change it with `update`. */
+
+import { useEffect, useState } from "preact/hooks";
+import type {
+  BreakpointRecord,
+  Client,
+  ConnectionState,
+  FindingRecord,
+  MachineStatus,
+  Notifications,
+} from "../../protocol/client/mod.ts";
+
+export const TABS = [
+  "Code",
+  "Memory",
+  "Paging",
+  "Maps",
+  "Tables",
+  "Devices",
+  "Events",
+  "Breakpoints",
+] as const;
+export type Tab = typeof TABS[number];
+
+export type Space = "virtual" | "physical";
+
+/** A place in the kernel that the code panel shows instead of where the machine is. */
+export interface CodeView {
+  address?: string;
+  file?: string | null;
+  line?: number | null;
+}
+
+export interface State {
+  client: Client;
+  connection: ConnectionState;
+  status: MachineStatus;
+  machines: Notifications["machines"]["machines"];
+  breakpoints: BreakpointRecord[];
+  findings: FindingRecord[];
+  /** How many findings have been put away. */
+  dismissed: number;
+  /** Goes up whenever what was read from a stopped machine is out of date. */
+  epoch: number;
+  /** Goes up when the machine has another image, and so other symbols. */
+  image: number;
+  /** Goes up a few times a second while the machine runs. */
+  tick: number;
+  progress: { label: string; fraction: number } | null;
+  /** Why the last thing that the user asked for failed. */
+  error: string | null;
+  tab: Tab;
+  frame: number;
+  code: CodeView | null;
+  memory: { address: string; space: Space };
+  walk: string;
+}
+
+/** Filled before anything renders. */
+export const state = {} as State;
+const listeners = new Set<() => void>();
+
+export function update(changes: Partial<State>): void {
+  Object.assign(state, changes);
+  for (const listener of listeners) listener();
+}
+
+/** Gives a part of the state, and renders again when that part changes. */
+export function useStore<T>(select: (state: State) => T): T {
+  const value = select(state);
+  const [, render] = useState(0);
+  useEffect(() => {
+    const check = () => {
+      if (select(state) !== value) render((count) => count + 1);
+    };
+    check();
+    listeners.add(check);
+    return () => void listeners.delete(check);
+  });
+  return value;
+}

@@ -1,0 +1,96 @@
+/** The state of each chip, and the log of recent exceptions and interrupts. */
+
+import { useState } from "preact/hooks";
+import { travelTo } from "../app/actions.ts";
+import { count } from "../app/format.ts";
+import { useQuery } from "../app/query.ts";
+import { Address, Await, Link, Note, Select, Table } from "../app/widgets.tsx";
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Records of one shape, such as two PICs or three timers, stand side by side. */
+function Value({ value }: { value: unknown }) {
+  if (typeof value !== "object" || value === null) {
+    return <>{typeof value === "boolean" ? (value ? "yes" : "no") : String(value ?? "none")}</>;
+  }
+  const entries = Object.entries(value);
+  if (Array.isArray(value) && !value.some(isRecord)) return <>{value.join(", ")}</>;
+  if (entries.length > 0 && entries.every(([, each]) => isRecord(each))) {
+    const fields = [...new Set(entries.flatMap(([, each]) => Object.keys(each)))];
+    const cell = (record: Record<string, unknown>, field: string) => (
+      <Value value={record[field]} />
+    );
+    return entries.length > 4
+      ? (
+        <Table
+          head={["", ...fields]}
+          rows={entries.map(([name, each]) => [name, ...fields.map((field) => cell(each, field))])}
+        />
+      )
+      : (
+        <Table
+          head={["", ...entries.map(([name]) => name)]}
+          rows={fields.map((field) => [field, ...entries.map(([, each]) => cell(each, field))])}
+        />
+      );
+  }
+  return (
+    <Table
+      head={[]}
+      rows={entries.map(([name, each]) => [name, <Value key={name} value={each} />])}
+    />
+  );
+}
+
+export function Device({ name }: { name: string }) {
+  return (
+    <Await answer={useQuery("devices.read", { name }, "live")}>
+      {({ state }) => <Value value={state} />}
+    </Await>
+  );
+}
+
+export function Devices() {
+  const [name, setName] = useState("pit");
+  const names = useQuery("devices.list", {}, "image").data?.names ?? [name];
+  return (
+    <>
+      <div class="bar">
+        <Select label="Device" options={names} value={name} onChange={setName} />
+      </div>
+      <div class="scroll grow padded" tabIndex={0}>
+        <Device name={name} />
+      </div>
+    </>
+  );
+}
+
+export function Events() {
+  return (
+    <div class="scroll grow padded">
+      <Await answer={useQuery("events.list", {}, "live")}>
+        {({ events }) =>
+          events.length === 0 ? <Note>No exception or interrupt has come yet.</Note> : (
+            <Table
+              head={["Step", "Event", "At", "Error code", "Address", ""]}
+              rows={events.toReversed().map((
+                { instructions, name, rip, errorCode, address, delivered },
+                i,
+              ) => [
+                <Link key={i} title="Go there" onClick={() => travelTo(instructions)}>
+                  {count(instructions)}
+                </Link>,
+                name,
+                <Address key={i} value={rip} as="code" />,
+                errorCode,
+                address && <Address key={i} value={address} as="walk" />,
+                !delivered && <em key={i}>not delivered</em>,
+              ])}
+            />
+          )}
+      </Await>
+    </div>
+  );
+}

@@ -1,0 +1,137 @@
+/** What needs the user's eye: findings, compile errors, failures, and at first a hint. */
+
+import { useState } from "preact/hooks";
+import type { BuildErrorRecord, FindingRecord, FrameRecord } from "../../protocol/client/mod.ts";
+import { travelTo } from "../app/actions.ts";
+import { update, useStore } from "../app/store.ts";
+import { FrameLink } from "../app/widgets.tsx";
+
+function Close({ onClick }: { onClick(): void }) {
+  return <button type="button" class="close" aria-label="Dismiss" onClick={onClick}>×</button>;
+}
+
+function Where(
+  props: {
+    name: string;
+    frames: FrameRecord[];
+    text?: string;
+    instructions?: number;
+    button: string;
+  },
+) {
+  const { name, frames, text, instructions, button } = props;
+  const frame = frames.find(({ inlined }) => !inlined) ?? frames[0];
+  return (
+    <>
+      <dt>{name}</dt>
+      <dd class="where">
+        <span>{frame && <FrameLink frame={frame} />} {text}</span>
+        {instructions !== undefined && (
+          <button type="button" onClick={() => travelTo(instructions)}>{button}</button>
+        )}
+      </dd>
+    </>
+  );
+}
+
+function FindingCard(
+  { finding, more, onClose }: { finding: FindingRecord; more: number; onClose(): void },
+) {
+  const { title, message, severity, cause, consequence, details, fix } = finding;
+  return (
+    <article class={`card ${severity}`} role="alert" aria-label="Finding">
+      <Close onClick={onClose} />
+      <h2>{title}: {message}</h2>
+      <dl>
+        <Where
+          name="at"
+          frames={finding.at}
+          text={finding.atText}
+          instructions={finding.instructions}
+          button="Go to where it struck"
+        />
+        {cause && (
+          <Where
+            name="cause"
+            frames={cause}
+            text={finding.causeText}
+            instructions={finding.causeInstructions}
+            button="Go to the cause"
+          />
+        )}
+        {consequence && (
+          <>
+            <dt>then</dt>
+            <dd>{consequence}</dd>
+          </>
+        )}
+        {details.length > 0 && (
+          <>
+            <dt>also</dt>
+            <dd>{details.join("\n")}</dd>
+          </>
+        )}
+        {fix && (
+          <>
+            <dt>fix</dt>
+            <dd>{fix}</dd>
+          </>
+        )}
+      </dl>
+      {more > 0 && <p class="dim">{more} more: dismiss this one to see the next.</p>}
+    </article>
+  );
+}
+
+function BuildCard({ error }: { error: BuildErrorRecord }) {
+  return (
+    <article class="card error" role="alert">
+      <h2>The changed kernel does not compile. The last good one runs on.</h2>
+      <pre>{error.message}</pre>
+    </article>
+  );
+}
+
+function Hint() {
+  const [shown, setShown] = useState(true);
+  if (!shown) return null;
+  return (
+    <p class="card hint">
+      <Close onClick={() => setShown(false)} />
+      Click the screen and type: the built-in kernel knows <kbd>help</kbd> and{" "}
+      <kbd>crash</kbd>. Click left of a line to stop there, or drop a kernel of your own on this
+      page.
+    </p>
+  );
+}
+
+export function Notices() {
+  const connection = useStore((state) => state.connection);
+  const error = useStore((state) => state.error);
+  const buildError = useStore((state) => state.status.buildError);
+  const findings = useStore((state) => state.findings);
+  const dismissed = useStore((state) => state.dismissed);
+  const finding = findings[dismissed];
+  return (
+    <div class="notices">
+      {connection !== "open" && (
+        <p class="card warning" role="alert">The connection is lost. Reconnecting…</p>
+      )}
+      {error && (
+        <p class="card error" role="alert">
+          <Close onClick={() => update({ error: null })} />
+          {error}
+        </p>
+      )}
+      {buildError && <BuildCard error={buildError} />}
+      {finding && (
+        <FindingCard
+          finding={finding}
+          more={findings.length - dismissed - 1}
+          onClose={() => update({ dismissed: dismissed + 1 })}
+        />
+      )}
+      {findings.length === 0 && <Hint />}
+    </div>
+  );
+}

@@ -1,0 +1,123 @@
+/** The guest's screen, keyboard and mouse. Its text lies unseen over the canvas, to be copied. */
+
+import { useEffect, useRef, useState } from "preact/hooks";
+import { act } from "../app/actions.ts";
+import { state, useStore } from "../app/store.ts";
+import { type Frame, paint } from "./paint.ts";
+
+const BLINK_MS = 500;
+/** A cell of the overlay's font is about this much of its size wide. */
+const ADVANCE = 0.6;
+
+const held = new Set<string>();
+
+/** A key that a PC lacks is refused, which is no news for the user. */
+function sendKey(code: string, down: boolean): void {
+  if (down) held.add(code);
+  else if (!held.delete(code)) return;
+  state.client.call("keyboard.key", { code, down }).catch(() => {});
+}
+
+function onKeyDown(event: KeyboardEvent): void {
+  const copies = event.code === "KeyC" && !getSelection()?.isCollapsed;
+  const forBrowser = (event.ctrlKey && (copies || event.code === "KeyV")) || event.metaKey;
+  if (forBrowser || (event.key === "Tab" && event.shiftKey)) return;
+  event.preventDefault();
+  sendKey(event.code, true);
+}
+
+function releaseKeys(): void {
+  for (const code of held) sendKey(code, false);
+}
+
+function onPaste(event: ClipboardEvent): void {
+  releaseKeys();
+  act("keyboard.type", { text: event.clipboardData?.getData("text") ?? "" });
+}
+
+function onMouse({ movementX, movementY, buttons }: MouseEvent): void {
+  if (!document.pointerLockElement) return;
+  act("mouse.send", { dx: Math.round(movementX), dy: Math.round(movementY), buttons: buttons & 7 });
+}
+
+/** One frame is fetched at a time, so a guest that floods the screen costs only dropped frames. */
+function useScreen(): { frame?: Frame; lines: string[] } {
+  const [screen, setScreen] = useState<{ frame?: Frame; lines: string[] }>({ lines: [] });
+  const epoch = useStore((state) => state.epoch);
+  useEffect(() => {
+    const { client } = state;
+    let [fetching, stale, ended] = [false, false, false];
+    const refresh = async () => {
+      stale = true;
+      if (fetching) return;
+      fetching = true;
+      while (stale && !ended) {
+        stale = false;
+        await Promise.all([client.call("screen.frame"), client.call("screen.read")])
+          .then(([frame, { lines }]) => ended || setScreen({ frame, lines }), () => {});
+        await new Promise(requestAnimationFrame);
+      }
+      fetching = false;
+    };
+    refresh();
+    const stop = client.on("screen", refresh);
+    return () => (ended = true, stop());
+  }, [epoch]);
+  return screen;
+}
+
+export function Screen() {
+  const { frame, lines } = useScreen();
+  const canvas = useRef<HTMLCanvasElement>(null);
+  useEffect(() => {
+    if (!frame) return;
+    const draw = () =>
+      paint(
+        canvas.current!,
+        frame,
+        Date.now() % (2 * BLINK_MS) < BLINK_MS || !state.status.running,
+      );
+    const timer = frame.mode === "text" ? setInterval(draw, BLINK_MS) : undefined;
+    draw();
+    return () => clearInterval(timer);
+  }, [frame]);
+  const grid = frame?.mode === "text" && {
+    fontSize: `${100 / frame.columns / ADVANCE}cqw`,
+    lineHeight: `${100 / frame.columns * frame.cellHeight / 8}cqw`,
+  };
+  return (
+    <section class="panel" aria-label="Screen">
+      <h2>
+        Screen <span class="dim">Shift+Tab leaves it</span>
+        <button
+          type="button"
+          class="link"
+          title="Escape gives it back"
+          onClick={() => canvas.current!.requestPointerLock()}
+        >
+          Give it the mouse
+        </button>
+      </h2>
+      <div
+        class="screen"
+        role="application"
+        aria-label="The guest's screen and keyboard"
+        tabIndex={0}
+        onKeyDown={onKeyDown}
+        onKeyUp={(event) => sendKey(event.code, false)}
+        onBlur={releaseKeys}
+        onPaste={onPaste}
+      >
+        <canvas
+          ref={canvas}
+          width={640}
+          height={400}
+          onMouseMove={onMouse}
+          onMouseDown={onMouse}
+          onMouseUp={onMouse}
+        />
+        {grid && <pre style={grid}>{lines.join("\n")}</pre>}
+      </div>
+    </section>
+  );
+}
