@@ -6,13 +6,14 @@ import type { Engine } from "../machine/cpu/cpu.ts";
 import { Debugger, type DebuggerOptions, type Operation } from "../machine/debug/mod.ts";
 import { isZeroPage } from "../machine/debug/history/page_store.ts";
 import { Machine } from "../machine/machine.ts";
-import { buildGuest, ROOT } from "./support/guests.ts";
+import { elfOf } from "./diagnosis_support.ts";
+import { ROOT } from "./support/guests.ts";
 
 export type GuestOptions = DebuggerOptions & { engine?: Engine; memory?: number };
 
 /** A powered-on machine with a guest of tests/guests. */
 export function guestMachine(name: string, { engine, memory }: GuestOptions = {}): Machine {
-  const { elf } = buildGuest(name);
+  const elf = elfOf(name);
   const kernel = { name: elf, bytes: Deno.readFileSync(elf) };
   const debugExit = { iobase: 0xf4, iosize: 4 };
   return new Machine({ engine, memory, debugExit, boot: { kernel } });

@@ -1,9 +1,9 @@
-/** Stock GDB against the stub, over a loopback socket. */
+/** Stock GDB against `longmode serve -S -gdb`. */
 
 import assert from "node:assert/strict";
-import { GdbStub } from "../protocol/gdb/mod.ts";
-import { Host } from "../protocol/host/host.ts";
-import { debugGuest, markedLines } from "./debug_support.ts";
+import { connect } from "../protocol/client/mod.ts";
+import { markedLines } from "./debug_support.ts";
+import { startDaemon } from "./support/daemon.ts";
 import { buildGuest } from "./support/guests.ts";
 import { testWith } from "./support/needs.ts";
 
@@ -11,30 +11,20 @@ const TOOLS = { tools: ["gcc", "gdb"] };
 
 /** What GDB prints for some commands, attached to a guest before its first instruction. */
 async function session(guest: string, commands: string[]): Promise<string> {
-  const host = new Host(debugGuest(guest, { stopwatch: () => performance.now() }));
-  host.paced = false;
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const all = [`target remote 127.0.0.1:${listener.addr.port}`, ...commands];
-  const gdb = new Deno.Command("sh", {
+  const { elf } = buildGuest(guest);
+  const exit = ["-device", "isa-debug-exit,iobase=0xf4,iosize=0x04"];
+  await using daemon = await startDaemon([elf, "-S", "-gdb", "tcp::0", ...exit]);
+  await using client = await connect(daemon.url);
+  const { gdbPort } = await client.call("machine.status");
+  const all = [`target remote 127.0.0.1:${gdbPort}`, ...commands];
+  const { stdout } = await new Deno.Command("sh", {
     args: [
-      ...["-c", 'exec gdb -nx -batch "$@" 2>&1', "gdb", buildGuest(guest).elf],
+      ...["-c", 'exec gdb -nx -batch "$@" 2>&1', "gdb", elf],
       ...all.flatMap((command) => ["-ex", command]),
     ],
     signal: AbortSignal.timeout(120_000),
   }).output();
-  const socket = await listener.accept();
-  socket.setNoDelay(true);
-  const writer = socket.writable.getWriter();
-  const ignore = () => {};
-  const stub = new GdbStub({
-    debug: host.debug,
-    run: (operation) => host.run(operation),
-    pause: () => host.pause(),
-    ...{ detach: ignore, kill: ignore, refuse: () => assert.fail("GDB was refused") },
-  }, (bytes) => void writer.write(bytes).catch(ignore));
-  for await (const bytes of socket.readable) stub.receive(bytes);
-  stub.close();
-  return new TextDecoder().decode((await gdb).stdout);
+  return new TextDecoder().decode(stdout);
 }
 
 function assertInOrder(output: string, patterns: RegExp[]): void {

@@ -12,7 +12,7 @@ import type { Finding, Past } from "./diagnosis/finding.ts";
 import { Diagnosis } from "./diagnosis/mod.ts";
 import { Driver, type Policy } from "./driver.ts";
 import { EventLog } from "./event_log.ts";
-import { History } from "./history/history.ts";
+import { History, type HistoryOptions } from "./history/history.ts";
 import type { Change } from "./history/journal.ts";
 import { Marks } from "./marks.ts";
 import { Output } from "./output.ts";
@@ -30,7 +30,7 @@ import type {
 } from "./types.ts";
 
 /** By default the machine reboots, stops before the reboot of a triple fault, and may hang. */
-export interface DebuggerOptions extends Partial<Policy> {
+export interface DebuggerOptions extends Partial<Policy>, HistoryOptions {
   /** ELF files to take symbols from, before those in the boot media. Asked when first needed. */
   symbols?: () => SymbolFile[];
   /** Files that lie beside the boot images, and may be fuller ELFs of the kernels in them. */
@@ -41,8 +41,6 @@ export interface DebuggerOptions extends Partial<Policy> {
   earlierOutput?: readonly [Channel, Uint8Array][];
   /** True by default. */
   diagnosis?: boolean;
-  /** In bytes; 512 MiB by default. */
-  historyBudget?: number;
   /**
    * The host's milliseconds. It decides how often an operation yields and where checkpoints fall,
    * and the guest never sees it. By default a step counts as a nanosecond.
@@ -87,7 +85,7 @@ export class Debugger {
     this.events = new EventLog(machine.cpu);
     this.marks = new Marks(machine, () => this.history.replaying);
     const companions = [this.output, this.events, this.marks];
-    this.history = new History(machine, companions, stopwatch, options.historyBudget);
+    this.history = new History(machine, companions, stopwatch, options);
     this.diagnosis = options.diagnosis === false ? null : new Diagnosis(machine);
     const policy = { reboot, stopOnTripleFault, stopOnHang };
     this.driver = new Driver(machine, this.history, this.diagnosis, policy, stopwatch);

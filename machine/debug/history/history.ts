@@ -11,7 +11,14 @@ import { Checkpoints } from "./checkpoints.ts";
 import { applyChange, type Change, Journal } from "./journal.ts";
 import { weigh } from "./weigh.ts";
 
-export const DEFAULT_BUDGET = 512 << 20;
+const DEFAULT_BUDGET = 512 << 20;
+
+export interface HistoryOptions {
+  /** In bytes; 512 MiB by default. */
+  historyBudget?: number;
+  /** True if nobody will step back, so that checkpoints may lie further apart. */
+  unattended?: boolean;
+}
 
 /** The debugger's own state that travels with the machine, such as its log of recent events. */
 export interface Companion {
@@ -29,10 +36,17 @@ interface Moment {
 }
 
 /** A replay from the latest checkpoint should take about this long. */
-const SPACING_MS = 12;
-/** Each dirty page puts the next checkpoint off by about 20 times what it costs to copy. */
-const SPACING_PER_PAGE_MS = 0.04;
+const SPACING_MS = 18;
+/** Each dirty page puts the next checkpoint off by many times what it costs to copy. */
+const SPACING_PER_PAGE_MS = 0.025;
+/** Where nobody will step back, only diagnosis replays, and it can wait so many times longer. */
+const UNATTENDED = 8;
 const MOST_CHECKPOINTS = 512;
+/**
+ * Fresh memory costs the host several times what a copy into used memory does. So history grows
+ * into its budget as the machine runs, and until then thins out where that loses little.
+ */
+const GROWTH = { first: 16 << 20, perMs: 16 << 10, leastCheckpoints: 12 };
 /** What the companions keep for one checkpoint, at most. */
 const COMPANION_BYTES = 24 << 10;
 /** The legacy area, where what an address means changes as devices are programmed. */
@@ -55,6 +69,7 @@ export class History {
   readonly #machine: Machine;
   readonly #companions: readonly Companion[];
   readonly #stopwatch: () => number;
+  readonly #patience: number;
   #end: number;
   #applied = 0;
   #slice = SLICE.least;
@@ -66,12 +81,13 @@ export class History {
     machine: Machine,
     companions: readonly Companion[],
     stopwatch: () => number,
-    budget: number = DEFAULT_BUDGET,
+    { historyBudget = DEFAULT_BUDGET, unattended = false }: HistoryOptions,
   ) {
     this.#machine = machine;
     this.#companions = companions;
     this.#stopwatch = stopwatch;
-    this.budget = budget;
+    this.budget = historyBudget;
+    this.#patience = unattended ? UNATTENDED : 1;
     this.checkpoints = new Checkpoints(machine.memory);
     this.#end = machine.clock.instructions;
     machine.clock.fireDueTimers();
@@ -124,7 +140,7 @@ export class History {
     this.#end = Math.max(this.#end, this.position);
     this.#catchUp();
     const spacing = SPACING_MS + this.#machine.memory.dirtyPages.length * SPACING_PER_PAGE_MS;
-    if (this.replayTime >= spacing) this.checkpoint();
+    if (this.replayTime >= spacing * this.#patience) this.checkpoint();
     return result;
   }
 
@@ -259,7 +275,12 @@ export class History {
    */
   #thin(room: number): void {
     const { checkpoints, journal, budget } = this;
-    while (this.bytes + room > budget || checkpoints.list.length > MOST_CHECKPOINTS) {
+    const grown = GROWTH.first + GROWTH.perMs * this.busyTime;
+    const { list } = checkpoints;
+    while (
+      this.bytes + room > budget || list.length > MOST_CHECKPOINTS ||
+      (this.bytes > grown && list.length > GROWTH.leastCheckpoints)
+    ) {
       const victim = journal.bytes > budget / 2 ? -1 : checkpoints.leastUseful();
       if (victim > 0) checkpoints.remove(victim);
       else if (this.bytes <= budget && journal.bytes <= budget / 2) return;
