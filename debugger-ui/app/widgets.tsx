@@ -164,7 +164,7 @@ export function reveal(line: Element | null | undefined): void {
   const list = line?.closest(".scroll");
   if (!line || !list) return;
   const [inner, outer] = [line.getBoundingClientRect(), list.getBoundingClientRect()];
-  if (inner.top >= outer.top + 16 && inner.bottom <= outer.bottom - 16) return;
+  if (inner.top >= outer.top + 18 && inner.bottom <= outer.bottom - 54) return;
   list.scrollTop += inner.top - outer.top - outer.height / 2;
 }
 

@@ -18,14 +18,18 @@ export function Code() {
   const chosen = useStore((state) => state.code);
   const index = useStore((state) => state.frame);
   const [beside, setBeside] = useState(innerWidth >= WIDE);
-  // While the machine runs, the source is that of where it was first seen with symbols.
+  // A running machine is asked again only until its stack has source to show.
   const [found, setFound] = useState(false);
   const frames = useQuery("stack.trace", { limit: 200 }, found ? "stop" : "live").data?.frames ??
     [];
   const frame = frames.at(index);
-  if (found !== Boolean(frame?.file)) setFound(!found);
+  if (found !== frames.some(({ file }) => file)) setFound(!found);
 
-  const view = chosen ?? frame;
+  // Until the first stop, the kernel's main function says more than wherever it happened to be.
+  const [hasStopped, setHasStopped] = useState(false);
+  if (!running && !hasStopped) setHasStopped(true);
+  const main = frames.find((each) => each.file && /main$/.test(each.function ?? ""));
+  const view = chosen ?? (hasStopped ? frame : main ?? frame);
   const file = view?.file ?? null;
   const source = useQuery("source.read", file ? { file } : null, "image");
   const here = running ? undefined : frame;

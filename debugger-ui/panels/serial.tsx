@@ -64,7 +64,7 @@ function openTerminal(host: HTMLElement): void {
   const terminal = new Terminal({
     convertEol: true,
     fontFamily: getComputedStyle(host).fontFamily,
-    fontSize: 12,
+    fontSize: host.clientWidth < 600 ? 11 : 12,
     logLevel: "off",
     scrollback: 5000,
     theme: { background: "#101318", foreground: "#d5dae3" },
