@@ -67,8 +67,6 @@ export function interruptEntryWithCode(
 /**
  * Gives the memory of an object or array back to the pool. Nothing may use it afterwards.
  * @intrinsic
- * @consumes _subject
- */
 export function release<T extends object>(_subject: T): void {}
 
 /**

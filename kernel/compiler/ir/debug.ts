@@ -43,3 +43,8 @@ export interface Variable extends Described {
   /** Closures share it, so the value bound to it is the address of its cell. */
   inCell: boolean;
 }
+
+/** The innermost inlined call that a scope lies in, if any. */
+export function inlinedCall(scope: Scope | undefined): Scope["inlined"] {
+  return scope && (scope.inlined ?? inlinedCall(scope.parent));
+}

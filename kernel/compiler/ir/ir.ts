@@ -29,8 +29,9 @@ export class Data extends Label {
 /** A function. Its first block is the entry, and blocks are laid out in this order. */
 export class Func extends Label {
   blocks: Block[] = [];
-  /** `glue` is made by the compiler and shows in no backtrace. */
-  inlining: "auto" | "always" | "never" | "glue" = "auto";
+  inlining: "auto" | "always" | "never" = "auto";
+  /** Glue or part of the runtime. Where it is inlined, its code counts as the caller's line. */
+  hidden = false;
   /** A module's top level, which runs once. */
   runsOnce = false;
 
@@ -92,7 +93,7 @@ export interface Access {
   width: number;
   signed?: boolean;
   offset: number;
-  /** The word never changes once its object exists. */
+  /** The word never changes once its object exists. On a store: this is its first value. */
   immutable?: boolean;
   /** The word is not a reference to an object. */
   scalar?: boolean;

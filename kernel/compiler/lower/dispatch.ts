@@ -67,7 +67,10 @@ export class Dispatch {
     const key = `glue ${action} ${name} ${arity} ${kinds}`;
     const byClass = this.unit.once(receiver.type, key, () => new Map<unknown, Func>());
     if (!byClass.has(request.class)) {
-      const fn = Object.assign(new Func(name, placeOf(node, {})), { inlining: "glue" as const });
+      const fn = Object.assign(new Func(name, placeOf(node, {})), {
+        inlining: "always" as const,
+        hidden: true,
+      });
       const { origin } = this.unit;
       this.#glue.push({ fn, request, origin, accepts: this.#filter(request), targets: [] });
       byClass.set(request.class, fn);
@@ -142,7 +145,10 @@ export class Dispatch {
 
   #target(request: Request, shape: Shape): Target {
     const { action, name } = request;
-    const fixed = (value: Value): Target => ({ identity: value.constant, emit: () => value });
+    const fixed = (value: Value): Target => ({
+      identity: value.label ?? value.constant,
+      emit: () => value,
+    });
     if (action === "instanceof") return fixed(constant(ancestor(shape, request.class!) ? 1 : 0));
     const member = shape.members.get(name);
     if (member?.field) {
@@ -162,6 +168,7 @@ export class Dispatch {
       return this.#fieldTarget(action, identity, emit);
     }
     if (action === "has" && member?.call) return fixed(constant(1));
+    if (action === "call" && name === "toString") return fixed(this.unit.string("[object Object]"));
     if (action === "has" || (action === "get" && !member?.call)) return fixed(UNDEFINED);
     const handler = runtimeFunction(
       this.unit,

@@ -12,7 +12,7 @@ import { bind, type Environment, type Kind, UNDEFINED } from "./kinds.ts";
 import { checkOwnership } from "./ownership.ts";
 import { constructorOf, fieldsOf, type Shape } from "./shapes.ts";
 import { lowerStatements } from "./statements.ts";
-import { NO_TYPE_ARGUMENTS, placeOf, type RuntimeModule, type Unit } from "./unit.ts";
+import { isRuntime, NO_TYPE_ARGUMENTS, placeOf, type RuntimeModule, type Unit } from "./unit.ts";
 import { adopt, declarePattern, readVariable, withDefault } from "./variables.ts";
 
 /** The name in symbols and backtraces, such as `Writer.newLine`. */
@@ -41,6 +41,7 @@ export function defineFunction(
   lower: (body: Body) => void,
 ): Func {
   const fn = new Func(name, placeOf(node, {}));
+  fn.hidden = isRuntime(fn.place.file);
   if (tagOf(node, "inline") !== undefined) fn.inlining = "always";
   if (tagOf(node, "noinline") !== undefined) fn.inlining = "never";
   unit.later(() => {

@@ -143,6 +143,18 @@ function gate(hasErrorCode: boolean): Intrinsic {
   };
 }
 
+const release: Intrinsic = (body, [subject]) => {
+  const { value, kind: { tag } } = typed(body, subject);
+  if (tag !== "object" && tag !== "array") {
+    reject(subject, "only an object or an array can be released", "leave this one be");
+  }
+  const call = tag === "object"
+    ? body.callRuntime("pool", "releaseObject", [value])
+    : body.callRuntime("array_resizing", "releaseArray", [value]);
+  body.consumptions.push({ call, value, by: "release" });
+  return call;
+};
+
 const INTRINSICS: Record<string, Intrinsic> = {
   ...Object.fromEntries([1, 2, 4, 8].flatMap((width) => [
     [`read${width * 8}`, reading({ width, offset: 0, scalar: true })],
@@ -187,12 +199,7 @@ const INTRINSICS: Record<string, Intrinsic> = {
     body.check(length, "ge", constant(0), "invalidLength");
     return body.builder.record([length, address]);
   },
-  release: (body, [subject]) => {
-    const { value, kind } = typed(body, subject);
-    if (kind.tag === "object") return body.callRuntime("pool", "releaseObject", [value]);
-    if (kind.tag === "array") return body.callRuntime("array_resizing", "releaseArray", [value]);
-    return reject(subject, "only an object or an array can be released", "leave this one be");
-  },
+  release,
 
   // The rest are for the runtime alone. See runtime/internals.ts.
   record: (body, args) => body.builder.record(values(body, args)),

@@ -34,10 +34,16 @@ export function lowerProgram({ program, modules }: CheckedProgram, entry: string
     Label,
     "run_modules",
     () =>
-      defineFunction(unit, "run_modules", modules[0], NO_TYPE_ARGUMENTS, ({ builder }) => {
-        for (const fn of topLevels) builder.call(fn, []);
-        builder.return();
-      }),
+      defineFunction(
+        unit,
+        "run_modules",
+        program.getSourceFile(entry)!,
+        NO_TYPE_ARGUMENTS,
+        ({ builder }) => {
+          for (const fn of topLevels) builder.call(fn, []);
+          builder.return();
+        },
+      ),
   );
   const allocate = runtimeFunction(unit, "pool", "allocate");
   unit.finish();

@@ -34,13 +34,11 @@ function presentText(body: Body, node: ts.Node, { value, kind }: Typed): Value {
     case "typed array":
       return body.callRuntime("array_methods", "join", [value, UNDEFINED], [kind, ...kind.parts()]);
   }
-  if (kind.tag === "object" && kind.type?.getNonNullableType().getProperty("toString")) {
-    return callMember(body, node, value, kind, "toString");
-  }
+  if (kind.tag === "object") return callMember(body, node, value, kind, "toString");
   return reject(
     node,
     "this value has no text",
-    "print its members, or give its class a `toString()`",
+    "print its fields or its entries one by one",
   );
 }
 

@@ -24,7 +24,7 @@ function isKnownClosure(value: Value): boolean {
 }
 
 function worthInlining(caller: Func, call: Value, callee: Func): boolean {
-  if (callee.inlining === "always" || callee.inlining === "glue") return true;
+  if (callee.inlining === "always") return true;
   if (callee.inlining === "never" || caller.blocks.length > LARGE_CALLER) return false;
   // A function that never returns is on a cold path.
   if (!canReturn(callee)) return false;
@@ -38,18 +38,19 @@ function memoize<K, V>(make: (key: K) => V): (key: K) => V {
 
 /** Copies the callee's blocks. Its scopes become children of the scope of the call. */
 function copyBody(callee: Func, call: Value): Block[] {
-  const scope: (original: Scope) => Scope = memoize(({ parent, inlined }) =>
-    parent
-      ? { parent: scope(parent), inlined: inlined && { ...inlined, call: place(inlined.call) } }
-      : callee.inlining === "glue"
-      ? call.place!.scope
-      : { parent: call.place!.scope, inlined: { callee, call: call.place! } }
-  );
+  const site = call.place!;
+  const isHidden = ({ parent, inlined }: Scope): boolean =>
+    callee.hidden && !inlined && (!parent || isHidden(parent));
+  const scope: (original: Scope) => Scope = memoize((original) => {
+    const { parent, inlined } = original;
+    if (isHidden(original)) return site.scope;
+    if (!parent) return { parent: site.scope, inlined: { callee, call: site } };
+    return { parent: scope(parent), inlined: inlined && { ...inlined, call: place(inlined.call) } };
+  });
   const place: (original: Place) => Place = memoize((original) =>
-    callee.inlining === "glue" && !original.scope.parent
-      ? call.place!
-      : { ...original, scope: scope(original.scope) }
+    isHidden(original.scope) ? site : { ...original, scope: scope(original.scope) }
   );
+  const isShown = ({ variable }: Value) => variable && !isHidden(variable.place.scope);
   const variable = memoize((original: Variable) => ({ ...original, place: place(original.place) }));
   const block = memoize((_: Block) => new Block());
   const value = memoize((original: Value): Value => {
@@ -57,11 +58,11 @@ function copyBody(callee: Func, call: Value): Block[] {
     if (isFloating(original)) return original;
     const copy = Object.assign(new Value(original.op, []), original);
     copy.place = place(original.place!);
-    copy.variable &&= variable(copy.variable);
+    copy.variable = isShown(original) ? variable(original.variable!) : undefined;
     return copy;
   });
   const copyValues = (values: Value[]) =>
-    values.filter(({ op }) => op !== "param").map((original) => {
+    values.filter((v) => v.op !== "param" && (v.op !== "bind" || isShown(v))).map((original) => {
       const copy = value(original);
       copy.args = original.args.map(value);
       return copy;

@@ -1,6 +1,6 @@
 /** Folds instructions, tidies the control-flow graph and removes dead code, until nothing changes. */
 
-import { dropPredecessor, moveSuccessors, removeUnreachable } from "../ir/graph.ts";
+import { dropPredecessor, findLoops, moveSuccessors, removeUnreachable } from "../ir/graph.ts";
 import { type Block, constant, type Func, isFloating, resolve, Value } from "../ir/ir.ts";
 import { fold, foldCondition } from "./fold.ts";
 
@@ -115,12 +115,13 @@ function removeDeadCode(fn: Func): Map<Value, number> {
 /** Where a block only tests a phi, sends each edge that brings a constant to its outcome. */
 function threadJumps(fn: Func, uses: Map<Value, number>): boolean {
   let changed = false;
+  let headers: Set<Block> | undefined;
   for (const block of fn.blocks) {
     const [phi] = block.phis;
     const [{ op, args, condition }] = block.values;
     if (block.phis.length !== 1 || op !== "branch" || args[0] !== phi) continue;
-    // A variable's phi may head a loop, and a second way into a loop would make it irreducible.
-    if (uses.get(phi) !== 1 || phi.variable) continue;
+    // A second way into a loop would make it irreducible.
+    if (uses.get(phi) !== 1 || (headers ??= findLoops(fn).headers).has(block)) continue;
     for (const from of [...block.predecessors]) {
       const incoming = phi.args[block.predecessors.indexOf(from)];
       const test = new Value("branch", [incoming, args[1]], undefined, { condition });

@@ -14,7 +14,9 @@ function fixedSize({ args: [size] }: Value, limit: bigint): number | undefined {
 }
 
 function storeWord(alloc: Value, object: Value, value: Value, index: number): Value {
-  return new Value("store", [value, object], alloc.place, { access: word(index) });
+  // Should the value turn out to be constant, a static object can have it from the start.
+  const access = word(index, { immutable: isStatic(object) });
+  return new Value("store", [value, object], alloc.place, { access });
 }
 
 /**

@@ -1,6 +1,6 @@
 /** Emits one function: its frame, its blocks with the moves on their edges, and its traps. */
 
-import type { Place } from "../ir/debug.ts";
+import { inlinedCall, type Place } from "../ir/debug.ts";
 import {
   addressOf,
   type Block,
@@ -17,6 +17,7 @@ import { Mover, type Source } from "./moves.ts";
 import { ARGUMENT_REGISTERS, immediate, memory, R, register } from "./operands.ts";
 import { allocateRegisters, type Frame, type Home, parameterRegister } from "./registers.ts";
 import { emitComparison, select, type Selection } from "./select.ts";
+import { addShadows, shadowed } from "./shadows.ts";
 import { type Extents, locateVariables } from "./variables.ts";
 
 const PAGE_SIZE = 4096;
@@ -40,6 +41,8 @@ class FunctionEmitter implements Selection {
   readonly #framed: boolean;
   readonly #labels: Map<Block, Label>;
   readonly #extents: Extents = new Map();
+  /** The inlined calls whose code has begun. */
+  readonly #entered = new Set<Place>();
   /** Code that goes after the last block. */
   readonly #outOfLine: { label: Label; place: Place; emit: () => void }[] = [];
 
@@ -60,9 +63,12 @@ class FunctionEmitter implements Selection {
       for (const value of block.values) {
         if (value.op === "bind" || value.op === "param") continue;
         const from = section.size;
+        const isPrologue = this.#code.rows.length === 1 && shadowed(value)?.parameter;
+        if (value.op !== "jump") this.#enterInlined(value.place!);
+        const start = section.size;
         if (value === block.values.at(-1)) this.#leave(block, value, fn.blocks[index + 1]);
         else select(this, value);
-        this.#attribute(from, value.place!);
+        if (!isPrologue) this.#attribute(start, value.place!);
         this.#extents.set(value, { from, to: section.size });
       }
     });
@@ -90,6 +96,18 @@ class FunctionEmitter implements Selection {
     const label = new Label("");
     this.#outOfLine.push({ label, place: place!, emit });
     return label;
+  }
+
+  /** A line that only calls an inlined function gets a NOP, so that a breakpoint can stop there. */
+  #enterInlined(place: Place): void {
+    const call = inlinedCall(place.scope)?.call;
+    if (!call || this.#entered.has(call)) return;
+    this.#enterInlined(call);
+    this.#entered.add(call);
+    const { place: last, endsPrologue } = this.#code.rows.at(-1)!;
+    if (last.line === call.line && last.scope === call.scope && endsPrologue !== undefined) return;
+    this.encoder.emit("nop");
+    this.#attribute(this.encoder.section.size - 1, call);
   }
 
   /** Says that the code since `offset` stems from `place`. */
@@ -183,5 +201,6 @@ class FunctionEmitter implements Selection {
 
 /** Appends the machine code of `fn` to the encoder's section. */
 export function emitFunction(fn: Func, encoder: Encoder, surroundings: Surroundings): Code {
+  addShadows(fn);
   return new FunctionEmitter(fn, encoder, surroundings).run();
 }

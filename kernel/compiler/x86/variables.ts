@@ -8,6 +8,7 @@ import { reversePostorder } from "../ir/graph.ts";
 import { type Block, type Func, isStatic, type Value } from "../ir/ir.ts";
 import type { Residence } from "./code.ts";
 import { clobberedBy, type Home } from "./registers.ts";
+import { shadowed } from "./shadows.ts";
 
 /** The latest value of each variable, and the value in each home. */
 type State = Map<Variable | Home, Value>;
@@ -30,7 +31,11 @@ function stateOnEntry(block: Block, exits: Map<Block, State>, homes: Map<Value, 
   for (const other of others) {
     for (const [key, value] of state) if (other.get(key) !== value) state.delete(key);
   }
-  for (const phi of block.phis) apply(state, phi, homes);
+  for (const phi of block.phis) {
+    const copy = phi.variable && state.get(phi.variable);
+    apply(state, phi, homes);
+    if (copy && shadowed(copy)) state.set(phi.variable!, copy);
+  }
   return state;
 }
 
@@ -41,8 +46,10 @@ function statesOnExit(fn: Func, homes: Map<Value, Home>): Map<Block, State> {
     pending.delete(block);
     const state = stateOnEntry(block, exits, homes);
     for (const value of block.values) apply(state, value, homes);
-    // A block's state only ever loses entries, so its size tells whether it changed.
-    if (exits.get(block)?.size === state.size) continue;
+    const old = exits.get(block);
+    if (old?.size === state.size && [...state].every(([key, value]) => old.get(key) === value)) {
+      continue;
+    }
     exits.set(block, state);
     for (const next of block.successors) pending.add(next);
   }
@@ -62,7 +69,7 @@ export function locateVariables(
       const home = homes.get(value);
       const inFrame = value.op === "slot" && home !== undefined;
       if (!isStatic(value) && !inFrame && state.get(home!) !== value) continue;
-      const where = isStatic(value) || inFrame ? value : home!;
+      const where = isStatic(value) || (inFrame && !shadowed(value)) ? value : home!;
       const residences = located.get(variable)!;
       const last = residences.at(-1);
       if (last?.where === where && last.to === from) last.to = to;

@@ -1,0 +1,101 @@
+/** A kernel of one's own: `init`, `build`, the cache, and source as other editors save it. */
+
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { buildKernel } from "../../kernel/compiler/mod.ts";
+import { testWith } from "../support/needs.ts";
+import { execute, longmode, Scratch } from "./support.ts";
+
+const ALL = { permissions: true };
+
+testWith(
+  ALL,
+  "init starts a kernel that builds, boots, passes its test and type-checks",
+  async () => {
+    using scratch = new Scratch();
+    const cwd = join(scratch.folder, "my os");
+    assert.equal((await longmode(["init", "my os"], { cwd: scratch.folder })).status, 0);
+    const deno = (...args: string[]) => execute(Deno.execPath(), args, { cwd });
+    for (
+      const { status, output, errors } of await Promise.all([
+        deno("task", "build"),
+        deno("task", "test"),
+        deno("check", "."),
+      ])
+    ) {
+      assert.equal(status, 0, output + errors);
+    }
+    const flags = ["-display", "none", "-serial", "stdio", "--timeout", "60"];
+    const child = new Deno.Command(Deno.execPath(), {
+      args: [
+        "run",
+        "-A",
+        join(import.meta.dirname!, "../../main.ts"),
+        "run",
+        "kernel.elf",
+        ...flags,
+      ],
+      ...{ cwd, stdin: "null", stdout: "piped", stderr: "null" },
+    }).spawn();
+    let output = "";
+    for await (const text of child.stdout.pipeThrough(new TextDecoderStream())) {
+      if ((output += text).includes("Type something.")) break;
+    }
+    await child[Symbol.asyncDispose]();
+    assert.match(output, /Hello, world! 1\d\d MiB are free/);
+
+    Deno.writeTextFileSync(join(cwd, "main.ts"), "// mine");
+    const again = await longmode(["init", "."], { cwd });
+    assert.deepEqual([again.status, /main.ts already exists/.test(again.errors)], [2, true]);
+    assert.equal(Deno.readTextFileSync(join(cwd, "main.ts")), "// mine");
+  },
+);
+
+testWith(ALL, "build refuses bad input with status 2, and keeps the old output", async () => {
+  using scratch = new Scratch();
+  scratch.write("bad.ts", "const half = 0.5;");
+  const output = scratch.write("out.elf", "old");
+  for (
+    const [args, message] of [
+      [
+        ["bad.ts", "-o", "out.elf"],
+        /bad\.ts:1:14: .*\n +1 \| const half = 0\.5;\n +\| {14}\^\n +fix: /,
+      ],
+      [["absent.ts", "-o", "out.elf"], /absent\.ts: no such file/],
+      [["-o", "bad.ts"], /would replace a source file/],
+    ] as const
+  ) {
+    const { status, errors } = await longmode(["build", ...args], { cwd: scratch.folder });
+    assert.match(errors, message);
+    assert.equal(status, 2);
+  }
+  assert.equal(Deno.readTextFileSync(output), "old");
+});
+
+testWith(ALL, "a build is cached until the content of any source changes", async () => {
+  using scratch = new Scratch();
+  const entry = scratch.write("main.ts", `import { n } from "./n.ts"; console.log(n);`);
+  const part = scratch.write("n.ts", "export const n = 1;");
+  const first = await buildKernel(entry);
+  assert.deepEqual([first.cached, first.sources.includes(part)], [false, true]);
+  scratch.write("n.ts", "export const n = 1;");
+  assert.deepEqual(await buildKernel(entry), { ...first, cached: true });
+  scratch.write("n.ts", "export const n = 2;");
+  const changed = await buildKernel(entry);
+  assert.equal(changed.cached, false);
+  assert.notDeepEqual(changed.elf, first.elf);
+});
+
+testWith(ALL, "CRLF and a byte-order mark give the very same ELF, lines included", async () => {
+  using scratch = new Scratch();
+  const text = [
+    `import { asm, assembly } from "longmode/kernel/runtime/mod.ts"; const list = [1];`,
+    "assembly(`\nseven:\n  mov eax, 7 ; a comment\n  ret\n`);",
+    'console.log(`two\nlines ${asm("call seven")}`,\n  list[1]);',
+  ].join("\n");
+  const plain = Deno.readFileSync(await scratch.compile(text));
+  assert.deepEqual(
+    Deno.readFileSync(await scratch.compile(`\ufeff${text.replaceAll("\n", "\r\n")}`)),
+    plain,
+  );
+});
