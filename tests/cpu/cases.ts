@@ -1,20 +1,10 @@
 /** Builds the states that an encoding runs in: edge operands, and pointers aimed at the window. */
 
 import iced from "iced-x86";
-import {
-  DF,
-  RAX,
-  RBP,
-  RCX,
-  RDI,
-  RDX,
-  RSI,
-  RSP,
-  STATUS_FLAGS,
-} from "../../machine/cpu/registers.ts";
-import { CODE, DATA } from "../support/rig.ts";
-import { decodeWithIced, encode, type Encoded, type Form } from "./encodings.ts";
-import { ENTRY, HLT, State, WINDOW } from "./state.ts";
+import { DF, RSP, STATUS_FLAGS } from "../../machine/cpu/registers.ts";
+import { decodeWithIced, encode, type Encoded, type Form, numberOf } from "./encodings.ts";
+import { entryOf, HLT, State, windowOf } from "./state.ts";
+import { tame } from "./taming.ts";
 import { put, type Values } from "./values.ts";
 
 export interface Case {
@@ -25,18 +15,8 @@ export interface Case {
   places: number[];
 }
 
-const { Register, RegisterExt, FlowControl, OpKind } = iced;
+const { Register, RegisterExt, FlowControl } = iced;
 export const usage = new iced.InstructionInfoFactory();
-
-/** In 16-bit code, the segments begin at the code and the data. */
-export const entryOf = (bits: number) => bits === 16 ? ENTRY - CODE : ENTRY;
-export const windowOf = (bits: number) => bits === 16 ? WINDOW - DATA : WINDOW;
-
-/** The number of the general register that holds one of iced-x86's, if there is one. */
-export function numberOf(register: number): number | undefined {
-  if (!RegisterExt.isGPR(register)) return undefined;
-  return RegisterExt.fullRegister(register) - Register.RAX;
-}
 
 /** The size of the floats that an instruction reads; 0 for integers. */
 function floatSizeOf({ mnemonic, features, info }: Form): number {
@@ -105,6 +85,8 @@ function isUsable(instruction: iced.Instruction, bytes: Uint8Array): boolean {
   // In 64-bit mode, AMD gives a branch with a 66 prefix a 16-bit operand and Intel does not.
   const branches = instruction.flowControl !== FlowControl.Next;
   if (branches && instruction.codeSize === iced.CodeSize.Code64 && bytes[0] === 0x66) return false;
+  // AMD takes pause with REX.B for an exchange.
+  if (instruction.code === iced.Code.Pause && bytes[instruction.length - 2] !== 0xf3) return false;
   // Linux leaves bits of its own in the upper half of ESP when it returns to a 16-bit stack.
   if (instruction.codeSize === iced.CodeSize.Code16 && /esp|pushad|enterd/.test(`${instruction}`)) {
     return false;
@@ -145,72 +127,9 @@ function aimPointers(state: State, { instruction, form }: Encoded, values: Value
     // Vendors differ on the upper halves of a string's registers, and Linux mangles a 16-bit SP's.
     const upper = repeated || base === RSP ? 0n : registers[base] >> BigInt(width) << BigInt(width);
     registers[base] = upper | pointer;
-    return at;
+    // In 32-bit code, a 16-bit address can't reach the window.
+    return Number(BigInt.asUintN(width, pointer + rest)) - windowOf(bits);
   });
-}
-
-/** Gives operands that are pointers, counts or images values that mean something. */
-function tame(state: State, { instruction, form }: Encoded, places: number[], values: Values) {
-  const { registers, window, bits } = state;
-  const { mnemonic } = form;
-  const at = (size: number, offset = 0) =>
-    window.subarray(places[0] + offset, places[0] + offset + size);
-  const free = (register: number | undefined) =>
-    register !== undefined && register !== numberOf(instruction.memoryBase) &&
-    register !== numberOf(instruction.memoryIndex) && register !== RSP;
-  if (instruction.isStringInstruction) {
-    registers[RCX] = BigInt(values.pick([0, 1, 2, values.below(30)]));
-    if (values.oneIn(2)) {
-      window.fill(Number(registers[RAX] & 255n), 0x120, 0x190 + values.below(32));
-    }
-    if (mnemonic.startsWith("Scas") && values.oneIn(2)) {
-      registers[RAX] = BigInt(window[0x150]) * 0x0101010101010101n;
-    }
-    for (const pointer of [RSI, RDI]) registers[pointer] &= 0xffffffffn;
-  } else if (/^Bt/.test(mnemonic) && places.length && free(numberOf(instruction.op1Register))) {
-    registers[numberOf(instruction.op1Register)!] = BigInt(values.below(2000) - 1000);
-  } else if (
-    /^Cmpxchg/.test(mnemonic) && places.length && free(RAX) && free(RDX) && values.oneIn(2)
-  ) {
-    const half = mnemonic === "Cmpxchg8b" ? 4 : 8;
-    put(at(8), registers[RAX]);
-    put(at(half, half), registers[RDX]);
-  } else if (/^(Loop|J.?cxz)/.test(mnemonic) && values.oneIn(2)) {
-    registers[RCX] = registers[RCX] << 16n << BigInt(16 * values.below(2)) |
-      BigInt(values.below(2));
-  } else if (/^Pcmpestr/.test(mnemonic) || /^I?div/i.test(mnemonic) && values.oneIn(2)) {
-    if (free(RDX)) registers[RDX] = BigInt(values.below(21) - 3);
-    if (free(RAX) && mnemonic[0] === "P" && !values.oneIn(4)) {
-      registers[RAX] = BigInt(values.below(9) - 2);
-    }
-  } else if (mnemonic === "Enter") registers[RBP] = BigInt(windowOf(bits) + 0x200);
-  // The trap flag and alignment checks would stop host.c itself.
-  else if (/^Popf/.test(mnemonic)) put(at(4), values.bits(32) & ~0x40100n);
-  // AMD has a bit of MXCSR more.
-  else if (/^(Ldmxcsr|Fxrstor)/.test(mnemonic)) {
-    put(at(4, mnemonic[0] === "F" ? 24 : 0), values.bits(16) | (values.oneIn(8) ? 1n << 20n : 0n));
-  } else if (mnemonic === "Fbld") put(at(9), BigInt(`0x${values.integer(8) % 10n ** 18n}`));
-  else if (/^Ps(ll|rl|ra)/.test(mnemonic) && instruction.op1Kind !== OpKind.Immediate8) {
-    const count = () => BigInt(values.below(66));
-    if (values.oneIn(4)) return;
-    if (places.length) put(at(8), count());
-    for (let i = 0; i < 16; i++) {
-      put((i & 8 ? state.st(i & 7) : state.xmm(i)).subarray(0, 8), count());
-    }
-  }
-  const { Return, IndirectBranch, IndirectCall } = FlowControl;
-  if ([Return, IndirectBranch, IndirectCall].includes(instruction.flowControl)) {
-    const target = BigInt(entryOf(bits) + 0x100 + values.below(256));
-    const register = numberOf(instruction.op0Register);
-    if (register === undefined) {
-      for (const place of places) put(window.subarray(place, place + 8), target);
-    } else if (register !== RSP) registers[register] = target;
-  }
-  if (bits !== 64) {
-    for (let i = 0; i < 8; i++) {
-      registers[i] &= i === RSP && bits === 16 ? 0xffffn : 0xffffffffn;
-    }
-  }
 }
 
 /** One random encoding of an instruction, in several states. */
@@ -222,7 +141,7 @@ export function casesFor(form: Form, bits: number, count: number, values: Values
     const { state, make } = randomState(encoded.bytes, form, bits, values);
     const places = aimPointers(state, encoded, values);
     for (const at of places) make(state.window.subarray(at, at + 16));
-    tame(state, encoded, places, values);
+    tame({ ...encoded, state, places, values });
     return { code: [encoded], before: state, places };
   });
 }

@@ -43,10 +43,9 @@ for (const bits of [16, 32, 64] as const) {
     `the decoder agrees with iced-x86 in ${bits}-bit code`,
     async () => {
       const { default: iced } = await import("iced-x86");
-      const { decodeWithIced, existsIn, featuresOf, formsOf, guess } = await import(
+      const { decodeWithIced, existsIn, featuresOf, formsOf, guess, numberOf } = await import(
         "./encodings.ts"
       );
-      const { numberOf } = await import("./cases.ts");
       const values = new Values(bits);
       const listed = formsOf(FEATURES).filter((form) => existsIn(form, bits));
       const inputs = [

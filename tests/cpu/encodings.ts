@@ -30,6 +30,12 @@ export function decodeWithIced(bytes: Uint8Array, bits: number, address: number)
   return { instruction, displacementOffset, displacementSize };
 }
 
+/** The number of the general register that holds one of iced-x86's, if there is one. */
+export function numberOf(register: number): number | undefined {
+  if (!iced.RegisterExt.isGPR(register)) return undefined;
+  return iced.RegisterExt.fullRegister(register) - iced.Register.RAX;
+}
+
 export function featuresOf(instruction: iced.Instruction): string[] {
   return [...instruction.cpuidFeatures()].map((feature) => iced.CpuidFeature[feature]);
 }

@@ -62,7 +62,7 @@ for (const bits of [64, 32, 16]) {
   }
 }
 
-for (const [family, bits] of [[0, 64], [0, 32], [2, 64]]) {
+for (const [family, bits] of [[0, 64], [0, 32], [1, 64], [2, 64]]) {
   const name = `runs of ${FAMILIES[family].name} agree with the host's CPU in ${bits}-bit code`;
   hostTest(name, 200, async () => {
     const { sequenceOf } = await import("./sequences.ts");

@@ -5,14 +5,18 @@
 
 import iced from "iced-x86";
 import { RSP } from "../../machine/cpu/registers.ts";
-import { type Case, entryOf, numberOf, randomState, usage, windowOf } from "./cases.ts";
-import { alwaysWritten, undefinedFlags } from "./comparison.ts";
-import { encode, type Encoded, type Form } from "./encodings.ts";
+import { type Case, randomState, usage } from "./cases.ts";
+import { encode, type Encoded, type Form, numberOf } from "./encodings.ts";
+import { undefinedAfter } from "./latitude.ts";
+import { entryOf, windowOf } from "./state.ts";
 import type { Values } from "./values.ts";
 
 /** What may have no defined result, or reaches far from its operand. */
 const UNSUITED =
-  /^(Sh[lr]d_rm16|Bt.?_rm\d+_r|Rcp|Rsqrt|Dpp|Popf|Pushf|Enter|Leave|Ldmxcsr|I?[dD]iv_|Bound)/;
+  /^(Sh[lr]d_rm16|Bt.?_rm\d+_r|Rcp|Rsqrt|Dpp|Popf|Pushf|Enter|Leave|Ldmxcsr|I?[dD]iv_|Bound|Pause)/;
+/** x87 instructions that have no exact result, or that store or depend on undefined codes. */
+const UNSUITED_X87 =
+  /^F(sin|cos|p?a?tan|2xm1|yl2x|prem|bld|x?rstor|xsave|ldenv|nsave|nst[es]|u?comi)/;
 const STACK = 0x160;
 
 /** Whether an instruction goes on to the next, keeps to the stack, and reads no undefined flag. */
@@ -29,7 +33,7 @@ function fits(instruction: iced.Instruction, open: number): boolean {
 
 /** One random run of up to `length` instructions, in several states. */
 export function sequenceOf(forms: Form[], bits: number, length: number, values: Values): Case[] {
-  const suited = forms.filter(({ name }) => !UNSUITED.test(name));
+  const suited = forms.filter(({ name }) => !UNSUITED.test(name) && !UNSUITED_X87.test(name));
   const readers = suited.filter(({ name }) => /^(Set|Cmov|Adc|Sbb|Rc[lr]_|Lahf)/.test(name));
   const code: Encoded[] = [];
   let open = 0;
@@ -41,7 +45,7 @@ export function sequenceOf(forms: Form[], bits: number, length: number, values: 
       continue;
     }
     code.push(next);
-    open = open & ~alwaysWritten(next) | undefinedFlags(next);
+    open = undefinedAfter(open, next);
   }
   if (code.length === 0) return [];
   const bytes = Uint8Array.from(code.flatMap(({ bytes }) => [...bytes]));

@@ -9,11 +9,15 @@ import { BIG, flatSegment, GRANULAR } from "../../machine/cpu/system/descriptor.
 import { CACHE, ROOT } from "../support/guests.ts";
 import { CODE, DATA, Rig } from "../support/rig.ts";
 
-export const ENTRY = CODE + 0x800;
+const ENTRY = CODE + 0x800;
 /** The memory that is compared. It straddles the two data pages. */
-export const WINDOW = DATA + 0xe80;
+const WINDOW = DATA + 0xe80;
 export const HLT = 0xf4;
 const SIZE = 1536;
+
+/** In 16-bit code, the segments begin at the code and the data. */
+export const entryOf = (bits: number) => bits === 16 ? ENTRY - CODE : ENTRY;
+export const windowOf = (bits: number) => bits === 16 ? WINDOW - DATA : WINDOW;
 
 export class State {
   readonly registers;

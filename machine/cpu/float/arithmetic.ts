@@ -43,7 +43,7 @@ export function divideByZero(negative: boolean, env: Environment): Float {
   return special("infinity", negative);
 }
 
-export function isNumber({ kind }: Float): boolean {
+function isNumber({ kind }: Float): boolean {
   return kind !== "nan" && kind !== "unsupported";
 }
 

@@ -113,7 +113,7 @@ function setWords(cpu: Cpu, control: number, status: number): void {
 }
 
 /** The tag word with two bits for each register, which follow from what it holds. */
-export function fullTagWord({ arena }: Cpu): number {
+function fullTagWord({ arena }: Cpu): number {
   let word = 0;
   for (let n = 0; n < 8; n++) {
     const { kind, denormal } = decode(EXTENDED, getExtended(arena.view, X87 + 16 * n));
