@@ -67,6 +67,7 @@ export function interruptEntryWithCode(
 /**
  * Gives the memory of an object or array back to the pool. Nothing may use it afterwards.
  * @intrinsic
+ */
 export function release<T extends object>(_subject: T): void {}
 
 /**
