@@ -26,6 +26,15 @@ export function position({ file, line }: Pick<FrameRecord, "file" | "line">): st
   return file ? `${baseName(file)}:${line}` : "";
 }
 
+/** A frame's function without its generics and all but the end of its path, or else its address. */
+export function shortName(frame: FrameRecord): string {
+  const path = frame.function?.replace(/^<(.*?)(?: as .*)?>::/, "$1::").replace(
+    /(?<=\w)(::)?<.*>/,
+    "",
+  );
+  return path?.split("::").slice(-2).join("::") ?? frame.address;
+}
+
 export function vectorName(vector: number): string {
   const name = EXCEPTIONS[vector] ?? "-";
   return name === "-" ? `vector ${vector}` : `#${name}`;

@@ -4,7 +4,7 @@ import type { ComponentChildren, FunctionComponent } from "preact";
 import { useState } from "preact/hooks";
 import type { FrameRecord } from "../../protocol/client/mod.ts";
 import { act, showCode, showMemory, showPlace, showWalk } from "./actions.ts";
-import { position } from "./format.ts";
+import { position, shortName } from "./format.ts";
 import type { Answer } from "./query.ts";
 
 const OPENERS = {
@@ -30,8 +30,8 @@ export function Address({ value, as = "virtual" }: { value: string; as?: keyof t
 
 export function FrameLink({ frame }: { frame: FrameRecord }) {
   return (
-    <Link title={frame.file ?? frame.address} onClick={() => showCode(frame)}>
-      {frame.function ?? frame.address} <span class="dim">{position(frame)}</span>
+    <Link title={frame.function ?? undefined} onClick={() => showCode(frame)}>
+      {shortName(frame)} <span class="dim">{position(frame)}</span>
     </Link>
   );
 }

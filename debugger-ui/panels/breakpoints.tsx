@@ -8,7 +8,7 @@ import { useStore } from "../app/store.ts";
 import { Entry, Link, Note, Select, Table } from "../app/widgets.tsx";
 
 const KINDS = {
-  "code": { example: "kmain, main.rs:12 or 0x100000", params: (at: string) => ({ at }) },
+  "code": { example: "kmain or main.rs:12", params: (at: string) => ({ at }) },
   "write": { example: "A symbol or address", params: (watch: string) => ({ watch }) },
   "read": {
     example: "A symbol or address",

@@ -2,7 +2,7 @@
 
 import type { FrameRecord, VariableRecord } from "../../protocol/client/mod.ts";
 import { showMemory } from "../app/actions.ts";
-import { count, position } from "../app/format.ts";
+import { count, position, shortName } from "../app/format.ts";
 import { useQuery } from "../app/query.ts";
 import { update, useStore } from "../app/store.ts";
 import { Await, Link, Note } from "../app/widgets.tsx";
@@ -17,10 +17,10 @@ export function CallStack({ frames }: { frames: FrameRecord[] }) {
           <li key={i} aria-current={i === chosen}>
             {frame.interrupted && <div class="dim">— interrupted —</div>}
             <Link
-              title={frame.file ?? frame.address}
+              title={frame.function ?? undefined}
               onClick={() => update({ frame: i, code: null })}
             >
-              {frame.function ?? frame.address}
+              {shortName(frame)}
             </Link>{" "}
             <span class="dim">
               {position(frame)}

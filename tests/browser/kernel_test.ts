@@ -98,5 +98,16 @@ testWith(BROWSER, "the page debugs the built-in kernel", (test) => {
       await press(page, "Go to the cause");
       await shows(currentLine(page), "lgdt");
     });
+
+    await test.step("a saved snapshot opens on another machine", async () => {
+      const rip = region(page, "Registers").getByLabel("rip");
+      const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Save")]);
+      const saved = await rip.innerText();
+      await page.getByLabel("Machine").selectOption("New machine…");
+      await shows(region(page, "Screen"), "TypeScript");
+      await page.getByLabel("Image or snapshot").setInputFiles(await download.path());
+      await shows(rip, saved);
+      await shows(currentLine(page), "lgdt");
+    });
   }, relay);
 });
