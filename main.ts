@@ -1,4 +1,9 @@
-/** The `longmode` command. It only picks a subcommand, and loads nothing that another one needs. */
+/**
+ * The `longmode` command. It only picks a subcommand, and loads nothing that another one needs.
+ *
+ * Before it starts, Deno reads every module that an `import()` names literally. So here, and all
+ * along the path of a headless run, what is loaded late goes through `import.meta.resolve`.
+ */
 
 import { runCommand } from "./cli/command.ts";
 
@@ -6,23 +11,23 @@ Deno.exit(
   await runCommand(Deno.args, {
     serve: {
       summary: "Start the debugger's daemon, with an image or the built-in kernel",
-      load: () => import("./cli/serve.ts"),
+      url: import.meta.resolve("./cli/serve.ts"),
     },
     run: {
       summary: "Run one image to its end, with QEMU's flags",
-      load: () => import("./cli/run.ts"),
+      url: import.meta.resolve("./cli/run.ts"),
     },
     build: {
       summary: "Compile a TypeScript kernel to a bootable ELF",
-      load: () => import("./cli/build.ts"),
+      url: import.meta.resolve("./cli/build.ts"),
     },
     test: {
       summary: "Run test kernels and report",
-      load: () => import("./cli/test.ts"),
+      url: import.meta.resolve("./cli/test.ts"),
     },
     init: {
       summary: "Start a TypeScript kernel of your own",
-      load: () => import("./cli/init.ts"),
+      url: import.meta.resolve("./cli/init.ts"),
     },
   }),
 );

@@ -5,10 +5,10 @@ import { nearest } from "../protocol/suggest.ts";
 import { VERSION } from "../protocol/version.ts";
 import { complain } from "./terminal.ts";
 
-/** A subcommand. Its `main` gives the exit status. */
+/** A subcommand. Its module exports `main`, which takes the arguments and gives the exit status. */
 export interface Command {
   summary: string;
-  load(): Promise<{ main(args: string[]): Promise<number> }>;
+  url: string;
 }
 
 /** The exit status for bad flags or a bad image. */
@@ -40,7 +40,7 @@ async function dispatch(args: string[], commands: Record<string, Command>): Prom
     if (rest.length > 0) return dispatch([rest[0], "--help"], commands);
     return console.log(overview(commands)), 0;
   }
-  if (Object.hasOwn(commands, name)) return (await commands[name].load()).main(rest);
+  if (Object.hasOwn(commands, name)) return (await import(commands[name].url)).main(rest);
   const guess = nearest(name, [...Object.keys(commands), "--help", "--version"]) ??
     (/^-|[./]/.test(name) ? `run ${name}` : "--help");
   throw new InputError(`there is no command ${name}. Did you mean \`longmode ${guess}\`?`);

@@ -73,7 +73,8 @@ function connectOutput(host: Host, consoles: Consoles): () => Promise<void> {
       if (machine.firmware.truncation() && finding.severity !== "warning") return;
       consoles.flush();
       printed = printed.then(async () => {
-        const { formatFinding } = await import("../machine/debug/diagnosis/prose.ts");
+        const { formatFinding }: typeof import("../machine/debug/diagnosis/prose.ts") =
+          await import(import.meta.resolve("../machine/debug/diagnosis/prose.ts"));
         console.error("%s", formatFinding(finding).trimEnd());
       });
     });
@@ -114,9 +115,11 @@ async function attend(host: Host, consoles: Consoles, options: Options): Promise
 async function leaveResults(host: Host, consoles: Consoles, options: Options, outcome: Outcome) {
   const { debug, debug: { machine } } = host;
   const { report, screenshot } = options;
-  if (!options.discardWrites) writeBack(machine, options.setup);
   if (options.screen) {
-    const text = (await import("../machine/devices/vga/screen.ts")).readText(machine.board.vga);
+    const { readText }: typeof import("../machine/devices/vga/screen.ts") = await import(
+      import.meta.resolve("../machine/devices/vga/screen.ts")
+    );
+    const text = readText(machine.board.vga);
     if (text) consoles.print(text.lines.slice(0, text.lines.findLastIndex((line) => line) + 1));
     else complain("the screen is in a graphics mode. --screenshot FILE saves it.");
   }
@@ -125,7 +128,10 @@ async function leaveResults(host: Host, consoles: Consoles, options: Options, ou
     withFile("write", report, () => Deno.writeTextFileSync(report, text));
   }
   if (screenshot) {
-    const { png } = await (await import("../protocol/host/screen.ts")).captureScreen(machine);
+    const { captureScreen }: typeof import("../protocol/host/screen.ts") = await import(
+      import.meta.resolve("../protocol/host/screen.ts")
+    );
+    const { png } = await captureScreen(machine);
     withFile("write", screenshot, () => Deno.writeFileSync(screenshot, png));
   }
 }
@@ -141,7 +147,11 @@ export async function main(args: string[]): Promise<number> {
     throw new InputError("-S waits for a debugger: add -s, or leave out -display none.");
   }
   options.setup = (await compiled(options.setup)).setup;
-  const policy = { stopOnTripleFault: isAttended, stopOnHang: !isAttended };
+  const policy = {
+    stopOnTripleFault: isAttended,
+    stopOnHang: !isAttended,
+    unattended: !isAttended,
+  };
   const host = new Host(await boot(options.setup, policy));
   // A path that can't be written should fail now, and not after a long run.
   for (const path of [options.report, options.screenshot]) {
@@ -153,10 +163,13 @@ export async function main(args: string[]): Promise<number> {
   const findingsPrinted = connectOutput(host, consoles);
   options.remarks.forEach(complain);
 
+  // The page may load another image, whose writes don't belong in these files.
+  const { machine } = host.debug;
   const outcome = await attend(host, consoles, options);
+  if (!options.discardWrites) writeBack(machine, options.setup);
   await findingsPrinted();
   await leaveResults(host, consoles, options, outcome);
-  const truncation = host.debug.machine.firmware.truncation();
+  const truncation = machine.firmware.truncation();
   if (truncation && ["hang", "triple-fault", "timeout"].includes(outcome.outcome)) {
     throw new InputError(truncation);
   }

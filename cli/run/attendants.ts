@@ -44,20 +44,32 @@ export function feedInput(host: Host, consoles: Consoles, plan: Plan, quit: () =
   }
 }
 
+async function inviteGdb(host: Host, port: number, quit: () => void) {
+  const { listenForGdb }: typeof import("../../protocol/host/gdb_server.ts") = await import(
+    import.meta.resolve("../../protocol/host/gdb_server.ts")
+  );
+  const server = listenForGdb(host, port, quit);
+  if (port === 0) complain(`GDB: target remote 127.0.0.1:${server.port}`);
+  return server;
+}
+
+async function servePage(host: Host, plan: Plan & ServingOptions) {
+  const { serveHost }: typeof import("../daemon.ts") = await import(
+    import.meta.resolve("../daemon.ts")
+  );
+  const server = await serveHost(host, plan);
+  complain(`the debugger is at ${server.url}`);
+  return server;
+}
+
 /** Listens for GDB and serves the page, as far as the flags ask for them. */
 export async function invite(
   host: Host,
   plan: Plan & ServingOptions,
   quit: () => void,
 ): Promise<Attendants> {
-  const gdb = plan.gdbPort === undefined
-    ? undefined
-    : (await import("../../protocol/host/gdb_server.ts")).listenForGdb(host, plan.gdbPort, quit);
-  if (plan.gdbPort === 0) complain(`GDB: target remote 127.0.0.1:${gdb?.port}`);
-  const daemon = plan.headless
-    ? undefined
-    : await (await import("../daemon.ts")).serveHost(host, plan);
-  if (daemon) complain(`the debugger is at ${daemon.url}`);
+  const gdb = plan.gdbPort === undefined ? undefined : await inviteGdb(host, plan.gdbPort, quit);
+  const daemon = plan.headless ? undefined : await servePage(host, plan);
   return {
     gdbGone: async () => await gdb?.vacant(),
     async close() {

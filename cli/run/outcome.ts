@@ -25,7 +25,9 @@ export const HUNG: Outcome = { outcome: "hang", status: 6 };
 
 /** The text of the report. */
 export async function reportOf(debug: Debugger, { outcome, status }: Outcome): Promise<string> {
-  const { wireFinding } = await import("../../protocol/host/wire.ts");
+  const { wireFinding }: typeof import("../../protocol/host/wire.ts") = await import(
+    import.meta.resolve("../../protocol/host/wire.ts")
+  );
   const findings = debug.findings.map(wireFinding);
   const report = { outcome, status, instructions: debug.instructions, findings };
   return `${JSON.stringify(report, null, 2)}\n`;

@@ -39,7 +39,10 @@ function judge({ reason, status }: Stop, { timeout, success }: Trial): string | 
 }
 
 async function attempt(trial: Trial): Promise<Omit<Verdict, "name" | "seconds">> {
-  const debug = await boot((await compiled(trial.setup)).setup, { stopOnHang: true });
+  const debug = await boot((await compiled(trial.setup)).setup, {
+    stopOnHang: true,
+    unattended: true,
+  });
   if (debug.diagnosis) debug.diagnosis.inputs = { keyboard: false, serial: false };
   const host = new Host(debug);
   host.paced = false;

@@ -68,9 +68,9 @@ export function checkRequest(message: unknown): Checked {
   const { machine, ...rest } = given as Record<string, unknown>;
   const params = METHODS[method].params.safeParse(rest);
   if (!params.success) {
-    const reason = explain(params.error);
-    const code = reason.includes("past the limit") ? ErrorCode.limit : ErrorCode.invalidParams;
-    throw new RpcError(code, `${method}: ${reason}`);
+    const isLimit = params.error.issues.some((issue) => "params" in issue && issue.params?.isLimit);
+    const code = isLimit ? ErrorCode.limit : ErrorCode.invalidParams;
+    throw new RpcError(code, `${method}: ${explain(params.error)}`);
   }
   if (machine === undefined) return { method, params: params.data };
   if (typeof machine !== "string" && typeof machine !== "number") {

@@ -105,6 +105,8 @@ export async function listen(hub: Hub, options: ServerOptions): Promise<Server> 
   return {
     url: `http://${shown}:${port}/?token=${encodeURIComponent(token)}`,
     async close() {
+      // The answer to the request that ended the run may still be on its way here.
+      await new Promise((resolve) => setTimeout(resolve));
       const open = [...sockets.clients];
       const timer = setTimeout(() => open.forEach((socket) => socket.terminate()), FAREWELL_MS);
       await Promise.all(

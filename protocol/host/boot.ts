@@ -78,7 +78,8 @@ export async function boot(setup: Setup, policy: DebuggerOptions = {}): Promise<
   };
   const source = image && open(image);
   if (source && isSnapshot(source.read(0, Math.min(source.size, 64)))) {
-    const { openSnapshot } = await import("../../machine/debug/snapshot/snapshot.ts");
+    const { openSnapshot }: typeof import("../../machine/debug/snapshot/snapshot.ts") =
+      await import(import.meta.resolve("../../machine/debug/snapshot/snapshot.ts"));
     return openSnapshot(whole(image).bytes, image.name, { ...options, engine });
   }
   const media = mediaOf(setup, source ? mediaFor(source, image.name) : {});

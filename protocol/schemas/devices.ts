@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { LIMITS } from "../limits.ts";
-import { Base64, bytes, Count, method, Nothing, Text, whole } from "./values.ts";
+import { Base64, bytes, Count, method, Nothing, Text, typed, whole } from "./values.ts";
 
 const port = whole(0, 4).optional().describe("0 to 3 for COM1 to COM4, 4 for port 0xE9.");
 
@@ -29,14 +29,14 @@ const GraphicsFrame = z.object({
 export const DEVICE_METHODS = {
   "serial.read": method(
     "What the guest has sent on its way to where the machine is now.",
-    { port },
-    z.object({ data: Base64 }),
+    { port, last: whole().optional().describe("Only so many bytes, from the end.") },
+    z.object({ data: Base64, total: Count.describe("How many it has sent, kept or not.") }),
   ),
   "serial.write": method(
     "Sends bytes, or text as UTF-8, to the guest.",
     {
       data: bytes(LIMITS.inputLength).optional(),
-      text: z.string().max(LIMITS.inputLength).optional(),
+      text: typed(LIMITS.inputLength).optional(),
       port: whole(0, 3).optional(),
     },
     Nothing,
@@ -67,7 +67,7 @@ export const DEVICE_METHODS = {
   ),
   "keyboard.type": method(
     "Types text on a US keyboard.",
-    { text: z.string().max(LIMITS.inputLength) },
+    { text: typed(LIMITS.inputLength) },
     Nothing,
   ),
   "keyboard.key": method(

@@ -3,7 +3,7 @@
 import { z } from "zod";
 import { LIMITS } from "../limits.ts";
 import { Stop } from "./execution.ts";
-import { Base64, bytes, Count, Hex, method, Nothing, Text, whole } from "./values.ts";
+import { Base64, bytes, Count, Hex, method, Nothing, size, Text, whole } from "./values.ts";
 
 /** Why `serve --watch` could not take the changed kernel. */
 export const BuildError = z.object({
@@ -104,7 +104,7 @@ export const MACHINE_METHODS = {
   "machine.status": method("Where the machine stands.", {}, Status),
   "upload.begin": method(
     "Starts to send a file that is too large for one message. It serves once, for this client.",
-    { size: whole(0, LIMITS.uploadSize) },
+    { size: size(LIMITS.uploadSize) },
     z.object({ upload: z.string() }),
   ),
   "upload.write": method(

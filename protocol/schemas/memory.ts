@@ -3,7 +3,7 @@
 import { z } from "zod";
 import { LIMITS } from "../limits.ts";
 import { Paging } from "./cpu.ts";
-import { Base64, bytes, Count, Hex, method, Nothing, Place, Space, whole } from "./values.ts";
+import { Base64, bytes, Count, Hex, method, Nothing, Place, size, Space } from "./values.ts";
 
 const RIGHTS = {
   writable: z.boolean(),
@@ -16,7 +16,7 @@ const RIGHTS = {
 export const MEMORY_METHODS = {
   "memory.read": method(
     "Reads memory. It is an error if any of it is not mapped.",
-    { address: Place, length: whole(0, LIMITS.readLength), space: Space.optional() },
+    { address: Place, length: size(LIMITS.readLength), space: Space.optional() },
     z.object({ address: Hex, data: Base64 }),
   ),
   "memory.write": method(

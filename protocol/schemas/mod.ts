@@ -61,12 +61,15 @@ export const NOTIFICATIONS = {
   machines: notification("A machine was made, loaded or destroyed, or has died.", MachineList),
 };
 
+/** zod types an object without fields as one whose every field is `never`. */
+type WithoutIndex<T> = string extends keyof T ? Record<never, never> : T;
+
 /** The name of a method. */
 export type Method = keyof typeof METHODS;
 /** What a client sends with a method. `machine` aims it at another than the attached one. */
-export type Params<M extends Method> = Omit<z.input<typeof METHODS[M]["params"]>, "machine"> & {
-  machine?: string;
-};
+export type Params<M extends Method> =
+  & WithoutIndex<z.input<typeof METHODS[M]["params"]>>
+  & { machine?: string };
 /** Those params once they are checked, with addresses and bytes decoded. */
 export type CheckedParams<M extends Method> = z.output<typeof METHODS[M]["params"]>;
 /** What a method answers. */

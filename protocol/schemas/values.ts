@@ -44,8 +44,23 @@ export const Place = NumberOrText.transform((value, context) => {
 export function whole(least = 0, most: number = Number.MAX_SAFE_INTEGER) {
   const spelled = z.string().transform((text) => Number(parseInteger(text)));
   return z.union([z.number(), spelled], { error: "expected a number" }).pipe(
-    z.int().min(least).max(most, { error: `past the limit of ${most}` }),
+    z.int().min(least).max(most),
   );
+}
+
+/** The complaint about a param that is past one of the daemon's limits. It has its own error code. */
+function pastLimit(most: number) {
+  return { message: `past the limit of ${most} bytes`, params: { isLimit: true } };
+}
+
+/** A count of bytes in params, at most so many. */
+export function size(most: number) {
+  return whole().refine((count) => count <= most, pastLimit(most));
+}
+
+/** Text for the guest in params, at most so long. */
+export function typed(most: number) {
+  return z.string().refine(({ length }) => length <= most, pastLimit(most));
 }
 
 /** Bytes in params, at most so many. */
@@ -54,7 +69,7 @@ export function bytes(most: number) {
     try {
       const decoded = fromBase64(text);
       if (decoded.length <= most) return decoded;
-      context.addIssue(`past the limit of ${most} bytes`);
+      context.addIssue({ code: "custom", ...pastLimit(most) });
     } catch {
       context.addIssue("expected base64");
     }

@@ -112,8 +112,11 @@ export const INSPECTION: Handlers<Exclude<Method, DaemonMethod | ControlMethod |
     return { file, text, linesWithCode: symbols.linesWithCode(file) };
   },
 
-  "serial.read": ({ port = 0 }, { debug }) =>
-    toWire({ data: debug.output.of(CHANNELS[port]).soFar() }),
+  "serial.read"({ port = 0, last = Infinity }, { debug }) {
+    const log = debug.output.of(CHANNELS[port]);
+    const kept = log.soFar();
+    return toWire({ data: kept.subarray(Math.max(0, kept.length - last)), total: log.sent });
+  },
   "screen.read": (_, { machine }) => screenText(machine),
   async "screen.frame"(_, { machine }) {
     const text = readText(machine.board.vga);

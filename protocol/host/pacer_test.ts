@@ -1,0 +1,25 @@
+import assert from "node:assert/strict";
+import { Pacer } from "./pacer.ts";
+
+const MS = 1e6;
+
+Deno.test("a halted guest gets as much time as the wall clock shows", () => {
+  const pacer = new Pacer();
+  pacer.rebase(5 * MS, 1000);
+  assert.equal(pacer.sleepFor(60 * MS, 1000), 55);
+  assert.equal(pacer.allowed(5 * MS, 1055), 60 * MS);
+});
+
+Deno.test("a guest that ran ahead doesn't wait for the wall clock to catch up", () => {
+  const pacer = new Pacer();
+  pacer.rebase(0, 0);
+  pacer.allowed(5000 * MS, 1000);
+  assert.equal(pacer.sleepFor(5055 * MS, 1000), 55);
+});
+
+Deno.test("a guest that fell behind makes up only a little of it", () => {
+  const pacer = new Pacer();
+  pacer.rebase(0, 0);
+  pacer.busy(1000 * MS, 9000);
+  assert.equal(pacer.allowed(1000 * MS, 9000), 1100 * MS);
+});

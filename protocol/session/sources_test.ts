@@ -1,0 +1,36 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { testWith } from "../../tests/support/needs.ts";
+import { namedFile, readSource } from "./sources.ts";
+
+Deno.test("a client may mean only a file that the kernel names", () => {
+  const named = ["/k/src/main.rs", "/k/src/a/mod.rs", "/k/src/b/mod.rs"];
+  assert.equal(namedFile("main.rs", named), named[0]);
+  assert.throws(() => namedFile("mod.rs", named), /could be/);
+  assert.throws(() => namedFile("/k/src/../secret.rs", named), /names no source file/);
+});
+
+testWith({ permissions: true }, "only source under a root is read, however it was saved", () => {
+  const folder = Deno.makeTempDirSync();
+  const root = `${folder}/root`;
+  Deno.mkdirSync(root);
+  const text = "// é\r\nint x;\r\n";
+  const saved = [
+    `\ufeff${text}`,
+    Buffer.from(`\ufeff${text}`, "utf16le"),
+    Buffer.from(text, "latin1"),
+  ];
+  for (const bytes of saved) {
+    Deno.writeFileSync(`${root}/a.c`, Buffer.from(bytes));
+    assert.equal(readSource(`${root}/a.c`, [root]), "// é\nint x;\n");
+  }
+  for (const name of ["root/.env", "outside.c", "root2.c"]) {
+    Deno.writeTextFileSync(`${folder}/${name}`, "private");
+  }
+  Deno.symlinkSync(`${folder}/outside.c`, `${root}/link.c`);
+  Deno.symlinkSync(`${root}/.env`, `${root}/env.c`);
+  for (const file of [".env", "env.c", "link.c", "../outside.c", `${folder}/root2.c`, "none.c"]) {
+    assert.throws(() => readSource(file, [root]), /no source file under a source root/, file);
+  }
+  Deno.removeSync(folder, { recursive: true });
+});
