@@ -31,9 +31,10 @@ async function open(options: GuestOptions = {}, guest = "debug/lines") {
     at: (word: string) => ({ at: `lines.c:${lines[word]}` }),
     value: (text: string) => evaluate(debug.machine, symbols, text),
     /** The marked line after each of so many steps. */
-    async trace(method: "step" | "reverseStep", unit: StepUnit, count: number) {
+    async trace(method: "step" | "reverseStep", unit: StepUnit, count: number, before = () => {}) {
       const words = [];
       for (let i = 0; i < count; i++) {
+        before();
         assert.equal((await finish(debug[method]({ unit }))).reason, "step");
         words.push(word());
       }
@@ -44,12 +45,16 @@ async function open(options: GuestOptions = {}, guest = "debug/lines") {
 
 for (const engine of ["interpreter", "jit"] as const) {
   testWith(GCC, `steps over lines, and back over the same ones (${engine})`, async () => {
-    const { at, runTo, trace, value } = await open({ engine });
+    const { debug, at, runTo, trace, value } = await open({ engine });
     await runTo(at("first"));
-    assert.equal(await trace("step", "over", 5), "second spin thrice halt print");
+    const counts: number[] = [];
+    const before = () => counts.push(debug.instructions);
+    assert.equal(await trace("step", "over", 5, before), "second spin thrice halt print");
     assert.equal(value("total"), 131n);
     assert.ok(value("ticks") > 1000n);
-    assert.equal(await trace("reverseStep", "over", 5), "halt thrice spin second first");
+    for (const count of counts.reverse()) {
+      assert.equal((await finish(debug.reverseStep({ unit: "over" }))).instructions, count);
+    }
     assert.equal(value("total"), 7n);
   });
 }
@@ -112,6 +117,14 @@ testWith(GCC, "a step enters an interrupt when it is asked to", async () => {
   assert.equal(frames()[0].function, "on_timer");
   const back = await finish(debug.reverseStep({ interrupts: true }));
   assert.equal(back.rip, halt.rip);
+});
+
+testWith(GCC, "a step that can never end says so", async () => {
+  for (const guest of ["faults/halt", "faults/deadlock"]) {
+    const { debug, runTo } = await open({}, guest);
+    await runTo({ at: "kmain" });
+    assert.equal((await finish(debug.step({ unit: "out", count: 3 }))).reason, "hang", guest);
+  }
 });
 
 testWith(GCC, "a breakpoint within a call ends a step over it", async () => {
@@ -192,6 +205,7 @@ testWith(GCC, "a bad breakpoint is refused, with the cause", async () => {
     [{ at: "add", vector: 3 }, /exactly one/],
     [{ at: "subtract" }, /no register, variable or symbol called subtract/],
     [{ at: "nowhere.c:3" }, /no code at nowhere.c:3/],
+    [{ at: "add", condition: "amount == n" }, /no register, variable or symbol called n/],
     [{ vector: 256 }, /from 0 to 255/],
     [{ at: "add", condition: "Deno.exit(1)" }, /needs an operator/],
   ];

@@ -6,7 +6,13 @@
 import type { Instruction } from "../cpu/decode/instruction.ts";
 import { InputError } from "../errors.ts";
 import type { Debugger } from "./debugger.ts";
-import { addressOf, compile, type Compiled, UnknownName } from "./expression/evaluate.ts";
+import {
+  addressOf,
+  checkNames,
+  compile,
+  type Compiled,
+  UnknownName,
+} from "./expression/evaluate.ts";
 import { type Symbols, targetOf } from "./symbols/mod.ts";
 import { armTrigger, observe } from "./triggers.ts";
 import type { Breakpoint, BreakpointSpec, StopCause } from "./types.ts";
@@ -61,13 +67,18 @@ export class Breakpoints {
     this.#symbols = symbols;
   }
 
-  /** Throws an `InputError` for a place that is unknown or a condition that does not parse. */
+  /** Throws an `InputError` for a place that is unknown or a condition that makes no sense. */
   add(spec: BreakpointSpec): Breakpoint {
     validate(spec);
     if (this.#armed.size >= MOST_BREAKPOINTS) {
       throw new InputError(`there can be at most ${MOST_BREAKPOINTS} breakpoints`);
     }
     const breakpoint = { ...spec, ...this.#locate(spec), id: this.#lastId + 1, hits: 0 };
+    if (spec.condition?.trim()) {
+      const { machine } = this.#debug;
+      const sites = spec.at === undefined ? [targetOf(machine).pc] : breakpoint.addresses;
+      checkNames(machine, this.#symbols, spec.condition, sites);
+    }
     this.#arm(breakpoint);
     return { ...breakpoint };
   }
@@ -141,7 +152,7 @@ export class Breakpoints {
     armed.disarm = armTrigger(this.#debug.driver, armed.breakpoint, judge);
   }
 
-  /** A condition that names nothing known stops the machine, so that a typo does not go unseen. */
+  /** A condition is false if it reads what is not mapped, and true if a name is out of scope. */
   #judge(armed: Armed, cause: StopCause): StopCause | null {
     const { breakpoint, condition } = armed;
     try {

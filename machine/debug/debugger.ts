@@ -162,6 +162,7 @@ export class Debugger {
       const { findLastWrite } = await import("./last_write.ts");
       const symbols = await this.loadSymbols();
       const origin = this.instructions;
+      this.#report("travelling");
       const search = findLastWrite(this.driver, symbols, address, length, space);
       const found = yield* this.#drive(search, true);
       yield* this.#drive(this.driver.travel(origin), false);

@@ -59,17 +59,25 @@ export class Driver {
     return this.history.position === this.history.end && this.#diagnosis?.stuck === true;
   }
 
-  /** Runs on to a count. Gives null if it gets there, and else what stopped it. */
-  *advance(until: number, paced = true): Work<StopCause | null> {
+  /**
+   * Runs on to a count. Gives null if it gets there, and else what stopped it. A guest that is
+   * stuck is given up after `patience` steps, or as soon as it sleeps, unless that is Infinity.
+   */
+  *advance(
+    until: number,
+    paced = true,
+    patience: number = this.#policy.stopOnHang ? 0 : Infinity,
+  ): Work<StopCause | null> {
     const { machine, history, wires } = this;
+    const from = history.position;
     while (history.position < until) {
       if (machine.ending && !this.#reboots(machine.ending)) return causeOf(machine.ending);
       const result = this.#run(until, paced ? this.untilTime : Infinity);
       const trip = wires.take();
       if (machine.ending && this.#stopsAt(machine.ending)) return causeOf(machine.ending);
       if (trip) return trip.cause;
-      const stuck = this.#policy.stopOnHang && this.stuck;
-      if (stuck || (result === "idle" && !paced)) return { reason: "hang" };
+      const waited = result === "idle" ? patience < Infinity : history.position - from >= patience;
+      if ((waited && this.stuck) || (result === "idle" && !paced)) return { reason: "hang" };
       if (result === "idle") yield "idle";
       else if (this.#diagnosis?.pending || this.#turnIsOver()) yield this.#progress();
     }

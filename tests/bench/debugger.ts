@@ -9,6 +9,8 @@ import { geometricMean, median, printRow, RUNS, timeProcess } from "./measure.ts
 import { HEADLINE } from "./workloads.ts";
 
 const MIB = 2 ** 20;
+/** The default budget takes half a minute to fill. */
+const SMALL_BUDGET = 96 * MIB;
 const BILLION = 1e9;
 const OPTIONS = { stopwatch: () => performance.now(), diagnosis: false };
 
@@ -56,12 +58,12 @@ const TRIALS: Record<string, (guest: string) => Promise<number | number[]>> = {
 
   /** Resident MiB when the budget is first full, and after 2, 5 and 10 times as many steps. */
   async memory(guest) {
-    const debug = debugGuest(guest, OPTIONS);
+    const debug = debugGuest(guest, { ...OPTIONS, historyBudget: SMALL_BUDGET });
     const { history } = debug;
     const resident: number[] = [];
     let filledAt = Infinity;
     for await (const _ of debug.continue()) {
-      if (history.bytes > 0.95 * history.budget) filledAt = Math.min(filledAt, history.end);
+      if (history.bytes > 0.85 * history.budget) filledAt = Math.min(filledAt, history.end);
       if (history.end < filledAt * [1, 2, 5, 10][resident.length]) continue;
       if (resident.push(Deno.memoryUsage().rss / MIB) === 4) break;
     }
@@ -95,7 +97,8 @@ async function overheads(): Promise<void> {
 }
 
 async function stepsBack(): Promise<void> {
-  printRow("\nreverse step, ms", " at 1e9", "at exit");
+  console.log();
+  printRow("reverse step, ms", "at 1e9", "at exit");
   for (const guest of ["calls", "hash", "sieve", "sort"]) {
     const runs: number[][] = [];
     for (let i = 0; i < RUNS; i++) runs.push(await trial("back", `bench/${guest}`));
@@ -114,14 +117,16 @@ async function registerReads(): Promise<void> {
   if ((await client.call("machine.status")).instructions === before.instructions) {
     throw new Error("the guest did not run");
   }
-  printRow("\nregister read, ms", " median", "99%");
+  console.log();
+  printRow("register read, ms", "median", "99%");
   printRow("busy", median(times), times.toSorted((a, b) => a - b)[989]);
   printRow("goal", "", 10);
 }
 
 async function flatMemory(): Promise<void> {
-  printRow("\nresident MiB", " budget full", "2 times", "5 times", "10 times");
-  printRow("busy", ...await trial<number[]>("memory", "debug/busy"));
+  console.log();
+  printRow("resident MiB", "budget full", "2 times", "5 times", "10 times");
+  printRow(`busy, budget ${SMALL_BUDGET / MIB}`, ...await trial<number[]>("memory", "debug/busy"));
 }
 
 export async function run(): Promise<void> {

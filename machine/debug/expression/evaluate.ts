@@ -43,6 +43,7 @@ const BINARY: Record<string, (a: bigint, b: bigint) => bigint | boolean> = {
   "%": (a, b) => a % divisor(b),
 };
 
+const CONSTANTS: Record<string, bigint> = { true: 1n, false: 0n };
 const ALIASES: Record<string, string> = { pc: "rip", eip: "rip", eflags: "rflags" };
 
 /** The names for parts of the general registers, as `[whole, bits, shift]`. */
@@ -109,7 +110,7 @@ class Compiler {
   }
 
   #named(name: string, wantsAddress: boolean): Compiled {
-    if (name === "true" || name === "false") return () => BigInt(name === "true");
+    if (Object.hasOwn(CONSTANTS, name)) return () => CONSTANTS[name];
     return () => {
       const variable = this.#variable(name);
       const value = wantsAddress ? variable?.address : variable?.scalar ?? variable?.address;
@@ -118,7 +119,7 @@ class Compiler {
         throw new InputError(`${name} has no ${wantsAddress ? "address" : "value"} here`);
       }
       const [symbol] = this.symbols.lookup(name);
-      if (!symbol) throw new UnknownName(`there is no register, variable or symbol called ${name}`);
+      if (!symbol) throw unknownName(name);
       // Without DWARF, a word-sized object is taken for an unsigned integer.
       const scalar = !wantsAddress && symbol.kind === "object" &&
         [1, 2, 4, 8].includes(symbol.size);
@@ -132,9 +133,36 @@ class Compiler {
 /** A name that means nothing where the machine is. */
 export class UnknownName extends InputError {}
 
+function unknownName(name: string): UnknownName {
+  return new UnknownName(`there is no register, variable or symbol called ${name}`);
+}
+
 /** Parses once, for a condition that is tested often. Variables are looked up at each test. */
 export function compile(machine: Machine, symbols: Symbols, text: string): Compiled {
   return new Compiler(machine, symbols, false).compile(parse(text));
+}
+
+function namesIn(expression: Expression): string[] {
+  if ("name" in expression) return [expression.name];
+  return Object.values(expression).flatMap((part) => typeof part === "object" ? namesIn(part) : []);
+}
+
+/** Throws unless each name in an expression means something at one of some addresses. */
+export function checkNames(
+  machine: Machine,
+  symbols: Symbols,
+  text: string,
+  sites: readonly bigint[],
+): void {
+  const target = targetOf(machine);
+  const frames = sites.map((pc) => symbols.backtrace({ ...target, pc }, 1)[0]);
+  for (const path of namesIn(parse(text))) {
+    const [name] = path.split(/[.[]|->/);
+    const known = register(machine, path) || Object.hasOwn(CONSTANTS, path) ||
+      symbols.lookup(path).length > 0 ||
+      [null, ...frames].some((frame) => symbols.variable(target, frame, name));
+    if (!known) throw unknownName(path);
+  }
 }
 
 /** The value of an expression. A variable stands for what it holds. */

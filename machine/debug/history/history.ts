@@ -163,7 +163,8 @@ export class History {
       this.journal.dropFrom(--this.#applied);
       throw error;
     }
-    if (this.bytes > this.budget) this.#addCheckpoint();
+    if (this.journal.bytes > this.budget / 2) this.#addCheckpoint();
+    else this.#thin(0);
   }
 
   /** Takes a checkpoint here, unless there is one. */
@@ -270,26 +271,26 @@ export class History {
   }
 
   /**
-   * Drops checkpoints until one more of this size would fit. History loses its start only when the
-   * journal has grown large, or when there is nothing left to drop in the middle.
+   * Drops checkpoints until there is room for so many more bytes. The first, the last and the base
+   * stay, even if the guest has written more memory than the budget. History gives up its start
+   * only to a journal that has taken half of the budget.
    */
   #thin(room: number): void {
     const { checkpoints, journal, budget } = this;
-    const grown = GROWTH.first + GROWTH.perMs * this.busyTime;
     const { list } = checkpoints;
+    // A replay must not cut off the past that a search is about to visit.
+    while (journal.bytes > budget / 2 && checkpoints.base > 0 && !this.replaying) {
+      checkpoints.remove(0);
+      journal.dropBefore(list[0].state.applied);
+    }
+    const grown = GROWTH.first + GROWTH.perMs * this.busyTime;
     while (
       this.bytes + room > budget || list.length > MOST_CHECKPOINTS ||
       (this.bytes > grown && list.length > GROWTH.leastCheckpoints)
     ) {
-      const victim = journal.bytes > budget / 2 ? -1 : checkpoints.leastUseful();
-      if (victim > 0) checkpoints.remove(victim);
-      else if (this.bytes <= budget && journal.bytes <= budget / 2) return;
-      // A replay must not cut off the past that a search is about to visit.
-      else if (checkpoints.base === 0 || this.replaying) return;
-      else {
-        checkpoints.remove(0);
-        journal.dropBefore(checkpoints.list[0].state.applied);
-      }
+      const victim = checkpoints.leastUseful();
+      if (victim < 0) return;
+      checkpoints.remove(victim);
     }
   }
 }

@@ -19,6 +19,9 @@ import {
   within,
 } from "./moves.ts";
 
+/** In a guest that is known to be stuck, a call or a loop that takes more steps never ends. */
+const PATIENCE = 1 << 20;
+
 /** What happened in a run of steps. */
 interface Sightings {
   /** Where a hardware interrupt struck. */
@@ -48,7 +51,7 @@ export class Forward implements Moves {
 
   *until(addresses: readonly Linear[], fits: (stack: number) => boolean): Work<void> {
     const { driver } = this;
-    this.#check(yield* trapping(driver, addresses, fits, driver.advance(Infinity)));
+    this.#check(yield* trapping(driver, addresses, fits, driver.advance(Infinity, true, PATIENCE)));
   }
 
   *#take(count: number): Work<Sightings> {
@@ -57,7 +60,6 @@ export class Forward implements Moves {
     for (let left = count; left > 0;) {
       const from = history.position;
       const waits = machine.cpu.halted;
-      if (waits && !machine.ending && this.driver.stuck) throw new Interrupted({ reason: "hang" });
       const seen = yield* this.#run(waits ? Infinity : left);
       const skips = seen.interrupted && !this.interrupts;
       left -= (waits ? 1 : history.position - from) - (skips ? 1 : 0);
@@ -85,8 +87,10 @@ export class Forward implements Moves {
       observe(machine.cpu.hooks.executed, () => machine.cpu.halted && pause()),
     ];
     try {
-      const until = history.position + steps;
-      this.#check(yield* (steps === Infinity ? driver.advance(until) : driver.rush(until, true)));
+      const run = steps === Infinity
+        ? driver.advance(Infinity, true, 0)
+        : driver.rush(history.position + steps, true);
+      this.#check(yield* run);
       return seen;
     } finally {
       undo.forEach((stop) => stop());

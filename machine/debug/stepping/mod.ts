@@ -22,13 +22,22 @@ interface Position {
   starts: boolean;
 }
 
+/** Names a line, leaving out the calls that are inlined deeper than some depth. */
+function pathOf({ lines }: Position, depth: number): string {
+  return lines.slice(0, depth).join();
+}
+
 class Stepper {
+  readonly machine: Machine;
+
   constructor(
-    readonly machine: Machine,
+    readonly driver: Driver,
     readonly symbols: Symbols,
     readonly moves: Moves,
     readonly forward: boolean,
-  ) {}
+  ) {
+    this.machine = driver.machine;
+  }
 
   *step(unit: Exclude<StepUnit, "instruction">): Work<void> {
     const from = this.#position();
@@ -40,14 +49,38 @@ class Stepper {
       return yield* this.#walk({ enters: () => unit === "line", arrived });
     }
     yield* this.#walk(this.#toAnotherLine(from, unit === "line"));
+    if (!this.forward && this.#position().known) yield* this.#backToLineStart(unit === "line");
+  }
+
+  /** A line may hold several statements. Going back ends at the first, where a step forwards does. */
+  *#backToLineStart(into: boolean): Work<void> {
+    const { driver, machine } = this;
+    const { lines } = this.#position();
+    const onLine = (here: Position) =>
+      pathOf(here, into ? Infinity : lines.length) === lines.join();
+    let first = driver.history.position;
+    let pc = machine.cpu.linearRip;
+    yield* this.#walk({
+      // The byte before a return address belongs to the call.
+      enters: () => !onLine(this.#position(pc - 1)) || (into && this.#position().known),
+      arrived: (move) => {
+        const here = this.#position();
+        pc = machine.cpu.linearRip;
+        if (move !== "level" || (here.known && here.starts && !onLine(here))) return true;
+        if (here.starts && onLine(here)) first = driver.history.position;
+        return false;
+      },
+      leftLoop: () => void (first = driver.history.position + 1),
+    });
+    yield* driver.travel(first);
   }
 
   #walk(route: Route): Work<void> {
     return walk(this.machine, this.symbols, this.moves, route);
   }
 
-  #position(): Position {
-    const address = fromLinear(this.machine.cpu.linearRip);
+  #position(pc = this.machine.cpu.linearRip): Position {
+    const address = fromLinear(pc);
     const row = this.symbols.lineAt(address);
     return {
       lines: this.symbols.framesAt(address).map(({ file, line }) => `${file}:${line}`).reverse(),
@@ -68,7 +101,8 @@ class Stepper {
 
   /** Stops at the start of a statement on another line, or in another frame. */
   #toAnotherLine(start: Position, into: boolean): Route {
-    let from: Position | null = start;
+    // From within a statement, the first step back goes to the start of its own line.
+    let from = this.forward || start.starts ? start : null;
     let depth = start.lines.length;
     return {
       enters: () => into && this.#position().known,
@@ -82,8 +116,7 @@ class Stepper {
         }
         if (!here.known || !here.starts) return false;
         if (!from) return true;
-        const lines = into ? here.lines : here.lines.slice(0, depth);
-        return lines.join() !== from.lines.join();
+        return pathOf(here, into ? Infinity : depth) !== from.lines.join();
       },
     };
   }
@@ -106,7 +139,7 @@ export function* step(
     : new Backward(driver, events, interrupts);
   function* all(): Work<void> {
     if (unit === "instruction") return yield* moves.instructions(count);
-    const stepper = new Stepper(driver.machine, symbols!, moves, forward);
+    const stepper = new Stepper(driver, symbols!, moves, forward);
     for (let i = 0; i < count; i++) yield* stepper.step(unit);
   }
   try {

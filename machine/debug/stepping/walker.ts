@@ -20,6 +20,8 @@ export interface Route {
   enters(): boolean;
   /** Whether to stop, after a move. */
   arrived(move: Move): boolean;
+  /** Hears that the next move is the one by which a loop was left. */
+  leftLoop?(): void;
 }
 
 /** The addresses that a walk has been at in one frame. */
@@ -58,6 +60,7 @@ export function* walk(machine: Machine, symbols: Symbols, moves: Moves, route: R
     if (trail.repeats >= LOOP_STEPS) {
       const { lowestStack } = trail;
       yield* moves.until(exits(trail, machine, symbols), (stack) => stack >= lowestStack);
+      route.leftLoop?.();
       trail = new Trail();
     } else move = yield* moves.one();
     if (move === "deeper" && !route.enters()) {
