@@ -35,7 +35,7 @@ const REFUSED: [program: string, reason: RegExp][] = [
   ["async function f() {} f();", /no promises/],
   ["function* g() {} g();", /no generators/],
   ["/a/.test('a');", /no regular expressions/],
-  ["console.log(typeof 1);", /do not know their type/],
+  ["const u: unknown = 1;\nconsole.log(typeof u);", /do not know their type/],
   ["for (const key in { a: 1 }) console.log(key);", /names of their members/],
   ["const holes = new Array<number>(3);", /no holes/],
   ["const o = [() => 1];\nconsole.log(o.join());", /has no text/],

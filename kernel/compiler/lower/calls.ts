@@ -4,7 +4,7 @@ import ts from "typescript";
 import type { Value } from "../ir/ir.ts";
 import { isStandard } from "../source/program.ts";
 import { reject } from "../source/reject.ts";
-import { bare, declarationOf, isModuleLevel, keysOf, memberName } from "../source/syntax.ts";
+import { bare, declarationOf, isModuleLevel } from "../source/syntax.ts";
 import { parametersOf, type Routine, tagOf } from "../source/syntax.ts";
 import { listOf } from "./arrays.ts";
 import type { Body } from "./body.ts";
@@ -14,7 +14,7 @@ import { functionOf } from "./functions.ts";
 import { intrinsic } from "./intrinsics.ts";
 import { bind, type Environment, type Kind, UNDEFINED } from "./kinds.ts";
 import { type Access, dispatch, exitChainOnNullish, isAccess, isQualifiedName } from "./members.ts";
-import { receiverOf, superShape } from "./members.ts";
+import { receiverOf, selectorOf, superShape } from "./members.ts";
 import { construct } from "./objects.ts";
 import { noteConsumption } from "./ownership.ts";
 import { standardCall } from "./standard.ts";
@@ -111,39 +111,45 @@ function closureCall(body: Body, node: ts.CallExpression): Value {
   return call;
 }
 
-function methodCall(body: Body, node: ts.CallExpression, callee: Access, name: string): Value {
-  if (callee.expression.kind === ts.SyntaxKind.SuperKeyword) {
-    const method = superShape(body, callee).members.get(name)?.call ??
+function superCall(
+  body: Body,
+  node: ts.CallExpression,
+  callee: ts.PropertyAccessExpression,
+): Value {
+  const { declaration, environment } =
+    superShape(body, callee).members.get(callee.name.text)?.call ??
       reject(callee, "the base class has no such method", "call it on `this`");
-    return directCall(
+  return directCall(body, node, declaration, environment, readVariable(body, THIS, callee));
+}
+
+function methodCall(body: Body, node: ts.CallExpression, callee: Access): Value {
+  const signature = signatureOf(body, node);
+  const { value, kind: receiver } = receiverOf(body, callee);
+  const place = ts.isPropertyAccessExpression(callee) ? callee.name : node;
+  if (signature && isStandard(signature) && place.getText() in Object.prototype) {
+    reject(callee, `this object has no \`${place.getText()}\` of its own`, "give its class one");
+  }
+  const select = selectorOf(body, callee);
+  if (node.questionDotToken) {
+    exitChainOnNullish(
       body,
-      node,
-      method.declaration,
-      method.environment,
-      readVariable(body, THIS, callee),
+      select((name) => dispatch(body, callee, { action: "has", name, receiver }, value)),
     );
   }
-  const signature = signatureOf(body, node);
-  const standard = standardMethod(body, node, callee, name);
-  if (standard) return standard;
-  const { value, kind: receiver } = receiverOf(body, callee);
-  if (signature && isStandard(signature) && name in Object.prototype) {
-    reject(callee, `this object has no \`${name}\` of its own`, "give its class one");
-  }
-  if (node.questionDotToken) {
-    exitChainOnNullish(body, dispatch(body, callee, { action: "has", name, receiver }, value));
-  }
   const args = argumentsFor(body, node, signature);
-  const request = {
-    action: "call",
-    name,
-    receiver,
-    typeArguments: typeArgumentsOf(body, node),
-  } as const;
-  const place = ts.isPropertyAccessExpression(callee) ? callee.name : node;
-  const call = body.at(place, () => dispatch(body, callee, request, value, args));
-  noteConsumption(body, call, signature, value, args);
-  return call;
+  const typeArguments = typeArgumentsOf(body, node);
+  return body.at(place, () =>
+    select((name) => {
+      const call = dispatch(
+        body,
+        callee,
+        { action: "call", name, receiver, typeArguments },
+        value,
+        args,
+      );
+      noteConsumption(body, call, signature, value, args);
+      return call;
+    }));
 }
 
 function lowerCall(body: Body, node: ts.CallExpression): Value {
@@ -172,12 +178,14 @@ function lowerCall(body: Body, node: ts.CallExpression): Value {
     if (isFunction && isModuleLevel(declaration)) {
       return directCall(body, node, declaration, NO_TYPE_ARGUMENTS);
     }
-  } else if (ts.isPropertyAccessExpression(callee)) {
-    const access: ts.PropertyAccessExpression = callee;
-    return methodCall(body, node, access, memberName(checker, access.name));
-  } else if (isAccess(callee) && body.kind(callee.expression).tag === "object") {
-    const keys = keysOf(checker, (callee as ts.ElementAccessExpression).argumentExpression);
-    if (keys?.length === 1) return methodCall(body, node, callee, String(keys[0]));
+  } else if (isAccess(callee)) {
+    const access = callee as Access;
+    const isNamed = ts.isPropertyAccessExpression(access);
+    if (isNamed && access.expression.kind === ts.SyntaxKind.SuperKeyword) {
+      return superCall(body, node, access);
+    }
+    if (body.kind(access.expression).tag === "object") return methodCall(body, node, access);
+    if (isNamed) return standardMethod(body, node, access, access.name.text);
   }
   return closureCall(body, node);
 }

@@ -3,7 +3,7 @@
 import ts from "typescript";
 import { Block, constant, type Value } from "../ir/ir.ts";
 import { reject } from "../source/reject.ts";
-import { bare } from "../source/syntax.ts";
+
 import { arithmetic, isBitwise, numberConstant, truncated, unaryArithmetic } from "./arithmetic.ts";
 import { listOf, readElement } from "./arrays.ts";
 import type { Body } from "./body.ts";
@@ -24,7 +24,7 @@ import { NULL, UNDEFINED } from "./kinds.ts";
 import { dispatch, isAccess, reference } from "./members.ts";
 import { newObject, objectLiteral } from "./objects.ts";
 import { classNamedBy } from "./shapes.ts";
-import { concatenate, stringify, template, textOf } from "./text.ts";
+import { concatenate, stringify, template, textOf, typeName } from "./text.ts";
 import { readVariable } from "./variables.ts";
 
 const { SyntaxKind } = ts;
@@ -39,10 +39,6 @@ const REFUSED = new Map<ts.SyntaxKind, [string, string]>([
   [SyntaxKind.RegularExpressionLiteral, [
     "there are no regular expressions",
     "use the methods of strings",
-  ]],
-  [SyntaxKind.TypeOfExpression, [
-    "values do not know their type at run time",
-    "use `instanceof`, a `kind` member, or `=== undefined`",
   ]],
   [SyntaxKind.DeleteExpression, [
     "an object keeps the members that it was made with",
@@ -77,7 +73,7 @@ function shortCircuit(
 /** `a operator b`, where `a` has been evaluated. */
 function combine(body: Body, node: ts.BinaryExpression, operator: string, a: Typed): Value {
   if (operator === "+" && body.kind(node).tag === "string") {
-    return concatenate(body, [textOf(body, node.left, a), stringify(body, bare(node.right))]);
+    return concatenate(body, [textOf(body, node.left, a), stringify(body, node.right)]);
   }
   const b = (isBitwise(operator) ? truncated : typed)(body, node.right);
   return body.at(node.operatorToken, () => arithmetic(body, node, operator, a, b));
@@ -120,6 +116,9 @@ function assignEach(
 function assignment(body: Body, node: ts.BinaryExpression, operator: string): Value {
   const { left, right } = node;
   if (ts.isArrayLiteralExpression(left)) return assignEach(body, left, right);
+  if (ts.isObjectLiteralExpression(left)) {
+    reject(left, "only a declaration can take an object apart", "assign each member by itself");
+  }
   const target = reference(body, left);
   const assign = (value: Value) => {
     target.set(value);
@@ -251,6 +250,7 @@ function lower(body: Body, node: ts.Expression): Value {
   if (ts.isArrayLiteralExpression(node)) return listOf(body, node.elements);
   if (ts.isAssertionExpression(node) || ts.isSatisfiesExpression(node)) return cast(body, node);
   if (ts.isNonNullExpression(node)) return present(body, expression(body, node.expression));
+  if (ts.isTypeOfExpression(node)) return typeName(body, node.expression);
   if (ts.isVoidExpression(node)) {
     expression(body, node.expression);
     return UNDEFINED;

@@ -97,21 +97,13 @@ function isShared({ unit }: Body, declaration: ts.Node): boolean {
     unit.captures.sharing(declaration as ts.NamedDeclaration) !== "none";
 }
 
-/** Returns without a value. A function whose type is `void` need not say undefined. */
-export function returnNothing(body: Body, routine: ts.SignatureDeclaration): void {
-  const { flags } = body.unit.checker.getSignatureFromDeclaration(routine)!.getReturnType();
-  body.builder.return(
-    flags & ts.TypeFlags.Void || ts.isConstructorDeclaration(routine) ? undefined : UNDEFINED,
-  );
-}
-
 function lowerBody(body: Body, routine: Routine): void {
   const code = routine.body!;
   if (!ts.isBlock(code)) return body.at(code, () => body.builder.return(flowing(body, code)));
   lowerStatements(body, code.statements);
   body.at(code.getLastToken()!, () => {
     body.unwind(0);
-    returnNothing(body, routine);
+    body.builder.return(UNDEFINED);
   });
 }
 

@@ -7,6 +7,7 @@ import { reject } from "../source/reject.ts";
 import {
   bare,
   declarationOf,
+  DISPOSE,
   isModuleLevel,
   keysOf,
   memberName,
@@ -199,39 +200,47 @@ function expectsUndefined(body: Body, node: ts.ElementAccessExpression): boolean
     wanted.types.some(({ flags }) => flags & ts.TypeFlags.Undefined);
 }
 
-/** `object[key]`, where the type of the key lists the names that it can be. */
-function keyedReference(
-  body: Body,
-  node: ts.ElementAccessExpression,
-  { value, kind }: Typed,
-): Reference {
+/**
+ * Evaluates the key of an access. What this gives emits `use` for each name that the key can be,
+ * as its type lists them, and runs the right one.
+ */
+export function selectorOf(body: Body, node: Access): (use: (name: string) => Value) => Value {
   const { builder, unit } = body;
+  if (ts.isPropertyAccessExpression(node)) return (use) => use(memberName(unit.checker, node.name));
   const keys = keysOf(unit.checker, node.argumentExpression) ??
     reject(
       node.argumentExpression,
       "the names of an object's members must be fixed",
       "use a `Map`, or a key whose type lists them",
     );
+  if (keys[0] === DISPOSE) return (use) => use(DISPOSE);
   const key = typed(body, node.argumentExpression);
-  const pick = (use: (member: Reference) => Value, [first, ...others] = keys): Value => {
-    const chosen = () => use(memberReference(body, node, value, kind, String(first)));
+  const pick = (use: (name: string) => Value, [first, ...others] = keys): Value => {
+    const chosen = () => use(String(first));
     if (others.length === 0) return chosen();
-    const name = {
-      value: typeof first === "string" ? unit.string(first) : constant(first),
-      kind: key.kind,
-    };
-    return builder.choose(strictlyEqual(body, node, key, name), chosen, () => pick(use, others));
+    const value = typeof first === "string" ? unit.string(first) : constant(first);
+    return builder.choose(
+      strictlyEqual(body, node, key, { ...key, value }),
+      chosen,
+      () => pick(use, others),
+    );
   };
+  return pick;
+}
+
+function keyedReference(body: Body, node: Access, { value, kind }: Typed): Reference {
+  const select = selectorOf(body, node);
+  const member = (name: string) => memberReference(body, node, value, kind, name);
   return {
-    get: () => pick((member) => member.get()),
-    set: (assigned) => void pick((member) => (member.set(assigned), assigned)),
+    get: () => select((name) => member(name).get()),
+    set: (assigned) => void select((name) => (member(name).set(assigned), assigned)),
   };
 }
 
 function elementReference(body: Body, node: ts.ElementAccessExpression): Reference {
   const owner = declarationOf(body.unit.checker, node.expression);
   if (owner && ts.isEnumDeclaration(owner)) {
-    return readOnly(node, () => enumName(body, node, owner));
+    return readOnly(node, () => enumName(body, node, owner, expectsUndefined(body, node)));
   }
   const subject = receiverOf(body, node);
   const { value, kind } = subject;
@@ -297,12 +306,13 @@ export function reference(body: Body, target: ts.Expression): Reference {
   if (ts.isElementAccessExpression(node)) return elementReference(body, node);
   if (!ts.isPropertyAccessExpression(node)) return readOnly(node, () => expression(body, node));
   const access: ts.PropertyAccessExpression = node;
-  const name = memberName(body.unit.checker, access.name);
   if (access.expression.kind === ts.SyntaxKind.SuperKeyword) {
-    const member = superShape(body, access).members.get(name) ?? {};
+    const member =
+      superShape(body, access).members.get(memberName(body.unit.checker, access.name)) ?? {};
     return accessorReference(body, access, member, [readVariable(body, THIS, access)]);
   }
-  const { value, kind } = receiverOf(body, access);
-  if (kind.tag === "nothing") return readOnly(access, () => UNDEFINED);
-  return memberReference(body, access, value, kind, name);
+  const subject = receiverOf(body, access);
+  return subject.kind.tag === "nothing"
+    ? readOnly(access, () => UNDEFINED)
+    : keyedReference(body, access, subject);
 }

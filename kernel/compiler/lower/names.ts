@@ -45,6 +45,7 @@ export function enumName(
   body: Body,
   node: ts.ElementAccessExpression,
   { members }: ts.EnumDeclaration,
+  mayBeUndefined: boolean,
 ): Value {
   const { builder, unit } = body;
   const key = node.argumentExpression;
@@ -57,8 +58,7 @@ export function enumName(
     return builder.choose(matches, () => unit.string(nameOf(member)), otherwise);
   };
   const name = members.length > 0 ? pick(members.toReversed()) : UNDEFINED;
-  if (node.parent.getText().startsWith(`${node.getText()} ??`)) return name;
-  body.check(name, "ne", UNDEFINED, "missingValue");
+  if (!mayBeUndefined) body.check(name, "ne", UNDEFINED, "missingValue");
   return name;
 }
 

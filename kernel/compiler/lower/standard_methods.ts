@@ -3,7 +3,7 @@
 import ts from "typescript";
 import { constant, type Value } from "../ir/ir.ts";
 import { reject } from "../source/reject.ts";
-import { bare, parametersOf, tagOf } from "../source/syntax.ts";
+import { parametersOf, tagOf } from "../source/syntax.ts";
 import { numberFrom } from "./arithmetic.ts";
 import { append } from "./arrays.ts";
 import type { Body } from "./body.ts";
@@ -112,15 +112,13 @@ function primitiveMethod(
   ]);
 }
 
-/** The call of a method of anything but an object. For an object it does nothing. */
+/** The call of a method of anything but an object.  */
 export function standardMethod(
   body: Body,
   node: ts.CallExpression,
   callee: Access,
   name: string,
-): Value | undefined {
-  if (ts.isRegularExpressionLiteral(bare(callee.expression))) expression(body, callee.expression);
-  if (body.kind(callee.expression).tag === "object") return undefined;
+): Value {
   const subject = receiverOf(body, callee);
   const { tag } = subject.kind;
   const [first, second] = node.arguments;

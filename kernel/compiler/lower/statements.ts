@@ -16,7 +16,7 @@ import type { Body, JumpTarget } from "./body.ts";
 import { branchOn, isNullish, strictlyEqual } from "./conditions.ts";
 import { expression, flowing } from "./expressions.ts";
 import { checkOverrides } from "./flows.ts";
-import { makeClosure, returnNothing } from "./functions.ts";
+import { makeClosure } from "./functions.ts";
 import { iterate } from "./iteration.ts";
 import { UNDEFINED } from "./kinds.ts";
 import { callMember, reference } from "./members.ts";
@@ -216,10 +216,9 @@ function returnStatement(body: Body, node: ts.ReturnStatement): void {
   if (node.expression && ts.isConstructorDeclaration(routine)) {
     reject(node, "a constructor can't return a value", "use a static method");
   }
-  const value = node.expression && flowing(body, node.expression);
+  const value = node.expression ? flowing(body, node.expression) : UNDEFINED;
   body.unwind(0);
-  if (value) body.builder.return(value);
-  else returnNothing(body, routine);
+  body.builder.return(value);
 }
 
 /** Nothing can catch, so a throw is a panic. */

@@ -3,7 +3,7 @@
 import ts from "typescript";
 import { constant, type Value } from "../ir/ir.ts";
 import { reject } from "../source/reject.ts";
-import { declarationOf } from "../source/syntax.ts";
+import { bare, declarationOf } from "../source/syntax.ts";
 import type { Body } from "./body.ts";
 import { branchOn, isNullish, type Typed, typed } from "./conditions.ts";
 import { NULL, UNDEFINED } from "./kinds.ts";
@@ -57,17 +57,41 @@ export function textOf(body: Body, node: ts.Node, subject: Typed): Value {
   return builder.choose(isNullish(body, value), absent, present);
 }
 
-/** The text of an expression. */
-export function stringify(body: Body, node: ts.Expression): Value {
+/** `show` turns each value that `node` can have into text. Two branches may differ in kind. */
+function shown(body: Body, source: ts.Expression, show: typeof textOf): Value {
+  const node = bare(source);
   const declaration = ts.isIdentifier(node) ? declarationOf(body.unit.checker, node) : undefined;
   if (isPrintable(body, declaration)) return readVariable(body, declaration!, node);
-  if (!ts.isConditionalExpression(node)) return textOf(body, node, typed(body, node));
-  // Its two sides may be of different kinds.
+  if (!ts.isConditionalExpression(node)) return show(body, node, typed(body, node));
   return body.builder.choose(
     (yes, no) => branchOn(body, node.condition, yes, no),
-    () => stringify(body, node.whenTrue),
-    () => stringify(body, node.whenFalse),
+    () => shown(body, node.whenTrue, show),
+    () => shown(body, node.whenFalse, show),
   );
+}
+
+/** The text of an expression. */
+export function stringify(body: Body, node: ts.Expression): Value {
+  return shown(body, node, textOf);
+}
+
+/** `typeof node`, which its type tells but for null and undefined. */
+export function typeName(body: Body, node: ts.Expression): Value {
+  const { builder, unit } = body;
+  const { value, kind: { tag } } = typed(body, node);
+  if (tag === "opaque") {
+    reject(node, "values do not know their type at run time", "give this a definite type");
+  }
+  const name = unit.string(
+    ["number", "bigint", "boolean", "string", "function"].includes(tag) ? tag : "object",
+  );
+  const absent = () =>
+    builder.choose(
+      builder.compare("e", value, NULL),
+      () => unit.string("object"),
+      () => unit.string("undefined"),
+    );
+  return builder.choose(isNullish(body, value), absent, () => name);
 }
 
 /** The strings, joined. */
@@ -90,12 +114,8 @@ export function template(body: Body, { head, templateSpans }: ts.TemplateExpress
 }
 
 /** One argument of `console.log`, as Deno shows it. */
-function logged(body: Body, node: ts.Expression): Value {
+function logged(body: Body, node: ts.Node, subject: Typed): Value {
   const { builder, unit } = body;
-  if (ts.isIdentifier(node) && isPrintable(body, declarationOf(unit.checker, node))) {
-    return stringify(body, node);
-  }
-  const subject = typed(body, node);
   if (!["string", "number", "bigint", "boolean", "nothing"].includes(subject.kind.tag)) {
     reject(
       node,
@@ -114,6 +134,6 @@ export function consoleLog(body: Body, args: readonly ts.Expression[]): Value {
   if (args.length > 1 && ts.isStringLiteralLike(args[0]) && /%[sdifoOc%]/.test(args[0].text)) {
     reject(args[0], "`console.log` has no format specifiers", "use a template literal");
   }
-  const parts = args.flatMap((node) => [body.unit.string(" "), logged(body, node)]).slice(1);
+  const parts = args.flatMap((node) => [body.unit.string(" "), shown(body, node, logged)]).slice(1);
   return body.callRuntime("console", "writeLine", [concatenate(body, parts)]);
 }

@@ -90,6 +90,9 @@ export function memberName(checker: ts.TypeChecker, name: ts.PropertyName): stri
   if (!ts.isComputedPropertyName(name)) return name.text;
   const keys = keysOf(checker, name.expression);
   if (keys?.length === 1 && !ts.isCallExpression(name.expression)) return String(keys[0]);
+  if (name.expression.getText().startsWith("Symbol.")) {
+    reject(name, "the only symbol is `Symbol.dispose`", "use a named method, such as `forEach`");
+  }
   return reject(name, "the names of an object's members must be fixed", "use a `Map`");
 }
 

@@ -229,3 +229,13 @@ options.depth ??= 0;
 options.depth ||= 8;
 options.title &&= "never";
 console.log(options.depth, options.title, options.title?.length);
+
+const steps = {
+  up: (n: number) => n + 1,
+  twice(n: number) {
+    return n * 2;
+  },
+};
+for (const name of ["up", "twice"] as const) console.log(steps[name](4), name === "up" ? 1n : name);
+for (const value of [1, null, undefined]) console.log(typeof value, typeof steps.up, `${base}`);
+console.log(setLate(1) === undefined, Level[Level.Low + 1] ?? "no name");
