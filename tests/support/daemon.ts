@@ -44,6 +44,7 @@ export async function awaitUrl(process: Deno.ChildProcess): Promise<Daemon> {
   const printed = { stdout: "", stderr: "" };
   const url = Promise.withResolvers<string>();
   let hasEnded = false;
+  process.status.then(() => hasEnded = true);
   const collect = async (name: keyof typeof printed) => {
     for await (const text of process[name].pipeThrough(new TextDecoderStream())) {
       const found = /(http:\S+token=\S+)\n/.exec(printed[name] += text);
@@ -52,7 +53,6 @@ export async function awaitUrl(process: Deno.ChildProcess): Promise<Daemon> {
   };
   const ended = Promise.all([process.status, collect("stdout"), collect("stderr")]).then(
     ([{ code }]) => {
-      hasEnded = true;
       url.reject(new Error(`longmode ended with status ${code}:\n${printed.stderr}`));
       return { code, ...printed };
     },
