@@ -5,6 +5,8 @@ import { basename, join } from "node:path";
 import { type BootMedia, type DriveKind, mediaFor, sourceOf } from "../machine/firmware/mod.ts";
 import { compile, grubIso, inScratch, outputOnLongmode, outputOnQemu } from "./boot_support.ts";
 import { sh } from "./compat/tools.ts";
+import { longmode } from "./support/daemon.ts";
+import { GUEST_FLAGS } from "./support/guests.ts";
 import { testWith } from "./support/needs.ts";
 
 const QEMU = { tools: ["gcc", "qemu-system-x86_64"] };
@@ -29,7 +31,7 @@ async function compareDrive(folder: string, path: string, kind: DriveKind) {
 for (
   const [kind, size] of [["disk", 3_000_001], ["floppy", 1440 << 10], [
     "floppy",
-    720 << 10,
+    2880 << 10,
   ]] as const
 ) {
   testWith(
@@ -124,6 +126,23 @@ testWith(
       const source = sourceOf(Deno.readFileSync(iso));
       for (const kind of ["cdrom", "disk"] as const) {
         assert.equal(outputOnLongmode({ drives: [{ name: "iso", kind, source }] }), expected);
+      }
+    }),
+);
+
+testWith(
+  QEMU_AND_GRUB,
+  "GRUB boots the built-in kernel by either Multiboot header",
+  () =>
+    inScratch(async (folder) => {
+      const kernel = join(folder, "kernel.elf");
+      assert.equal((await longmode(["build", "-o", kernel])).code, 0);
+      for (const command of ["multiboot", "multiboot2"]) {
+        const iso = grubIso(folder, { kernel }, `${command} /kernel`);
+        const flags = ["run", "-cdrom", iso, ...GUEST_FLAGS, "--timeout", "200"];
+        const { stdout, stderr } = await longmode(flags, { input: "\ntranslate 0xb8000\nexit\n" });
+        assert.match(stdout, /^Longmode kernel$[^]*> translate[^]*0xb8000[^]*> exit/m);
+        assert.equal(stderr, "");
       }
     }),
 );

@@ -46,7 +46,8 @@ function fetchKernel(path: string): void {
   }
 }
 
-function packInitramfs(path: string): void {
+/** `programs` go in at their own paths, with their libraries. */
+function packInitramfs(path: string, programs: string[]): void {
   // The dynamically linked busybox has the same name, and would not run without its libraries.
   const isStatic = existsSync("/usr/share/doc/busybox-static");
   const busybox = needTool(isStatic ? "busybox" : "busybox-static", "busybox-static");
@@ -54,6 +55,10 @@ function packInitramfs(path: string): void {
   try {
     for (const folder of ["bin", "dev", "proc"]) Deno.mkdirSync(join(cwd, folder));
     Deno.copyFileSync(busybox, join(cwd, "bin/busybox"));
+    for (const program of programs) {
+      const libraries = sh("ldd", [program]).match(/\/\S+/g) ?? [];
+      sh("cp", ["--parents", "--dereference", program, ...libraries, cwd]);
+    }
     Deno.writeTextFileSync(join(cwd, "init"), INIT, { mode: 0o755 });
     sh("sh", ["-c", 'find . | busybox cpio -o -H newc > "$0"', path], { cwd });
   } finally {
@@ -64,7 +69,9 @@ function packInitramfs(path: string): void {
 /** Gives a Linux that ends in a shell on serial, or that boots and then powers off. */
 export function prepareLinux(then: "shell" | "poweroff" = "poweroff"): Linux {
   const kernel = cached("vmlinuz", fetchKernel);
-  const initramfs = cached("initramfs.cpio", packInitramfs);
+  // Debian builds busybox's awk without `sqrt`, so the shell gets another awk as well.
+  const programs = then === "shell" ? [needTool("mawk", "mawk")] : [];
+  const initramfs = cached(`initramfs-${then}.cpio`, (path) => packInitramfs(path, programs));
   const append = `console=ttyS0 panic=-1 -- ${then}`;
   const flags = [
     ...["-kernel", kernel, "-initrd", initramfs, "-append", append],

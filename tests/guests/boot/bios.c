@@ -43,7 +43,7 @@ static void power_on_state(void) {
   outb(0x43, 0xe2), say("timer mode", inb(0x40) & 0x3f);
   outb(0x64, 0x20), say("keyboard controller", inb(0x60) & 0x51);
   say("cmos memory", indexed(0x70, 0x30), indexed(0x70, 0x31), indexed(0x70, 0x34), indexed(0x70, 0x35));
-  bios(0x11, 0, 0, 0, 0), say("equipment", r.eax & 0x0e37);
+  bios(0x11, 0, 0, 0, 0), say("equipment", r.eax & 0x0e36);
   bios(0x12, 0, 0, 0, 0), say("memory", r.eax);
 }
 

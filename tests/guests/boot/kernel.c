@@ -83,7 +83,7 @@ static void multiboot2(const u32 *info) {
       if (type == 4) say("memory", tag[2], tag[3]);
       if (type == 6) for (u32 at = 16; at < tag[1]; at += tag[2]) say_range(tag + at / 4);
       if (type == 8) say_framebuffer(tag + 2);
-      if (type == 9) say_sections(tag);
+      if (type == 9 && tag[2]) say_sections(tag);
       if (type == 14) say_acpi((u8 *)(tag + 2));
     }
   }
