@@ -322,7 +322,7 @@ export class Debugger {
     }
     yield* driver.travel(Math.max(history.start, Math.min(instructions, history.end)));
     if (instructions < history.start) return { reason: "history-start" };
-    const cause = yield* driver.rush(instructions, false);
+    const cause = yield* driver.rush(instructions, { paced: false, awaitsInput: false });
     return history.position === instructions || !cause ? { reason: "seek" } : cause;
   }
 

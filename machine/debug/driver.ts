@@ -16,8 +16,18 @@ export interface Policy {
   stopOnHang: boolean;
 }
 
+/** How to run on. */
+export interface Manner {
+  /** Whether a halted CPU heeds `untilTime`. True by default. */
+  paced?: boolean;
+  /** Whether to go on waiting when only input could wake the CPU. True by default. */
+  awaitsInput?: boolean;
+  /** A guest that is stuck is given up after so many steps, or when it sleeps, unless Infinity. */
+  patience?: number;
+}
+
 /** The host gets to look up about this often, in milliseconds. */
-const TURN_MS = 2;
+const TURN_MS = 1;
 /** On the way to a count, checkpoints are left this many steps before it, for the steps back. */
 const WAYPOINTS = [1 << 20, 1 << 12];
 /** A search leaves a checkpoint behind it if the way back would take more milliseconds. */
@@ -59,15 +69,10 @@ export class Driver {
     return this.history.position === this.history.end && this.#diagnosis?.stuck === true;
   }
 
-  /**
-   * Runs on to a count. Gives null if it gets there, and else what stopped it. A guest that is
-   * stuck is given up after `patience` steps, or as soon as it sleeps, unless that is Infinity.
-   */
-  *advance(
-    until: number,
-    paced = true,
-    patience: number = this.#policy.stopOnHang ? 0 : Infinity,
-  ): Work<StopCause | null> {
+  /** Runs on to a count. Gives null if it gets there, and else what stopped it. */
+  *advance(until: number, manner: Manner = {}): Work<StopCause | null> {
+    const { paced = true, awaitsInput = true } = manner;
+    const { patience = this.#policy.stopOnHang ? 0 : Infinity } = manner;
     const { machine, history, wires } = this;
     const from = history.position;
     while (history.position < until) {
@@ -77,7 +82,7 @@ export class Driver {
       if (machine.ending && this.#stopsAt(machine.ending)) return causeOf(machine.ending);
       if (trip) return trip.cause;
       const waited = result === "idle" ? patience < Infinity : history.position - from >= patience;
-      if ((waited && this.stuck) || (result === "idle" && !paced)) return { reason: "hang" };
+      if ((waited && this.stuck) || (result === "idle" && !awaitsInput)) return { reason: "hang" };
       if (result === "idle") yield "idle";
       else if (this.#diagnosis?.pending || this.#turnIsOver()) yield this.#progress();
     }
@@ -85,13 +90,13 @@ export class Driver {
   }
 
   /** Runs on to a count, and readies history for steps back from there. */
-  *rush(until: number, paced: boolean): Work<StopCause | null> {
+  *rush(until: number, manner: Manner = {}): Work<StopCause | null> {
     for (const count of this.#waypoints(until)) {
-      const cause = yield* this.advance(count, paced);
+      const cause = yield* this.advance(count, manner);
       if (cause) return cause;
       this.history.checkpoint();
     }
-    return yield* this.advance(until, paced);
+    return yield* this.advance(until, manner);
   }
 
   /**

@@ -51,7 +51,9 @@ export class Forward implements Moves {
 
   *until(addresses: readonly Linear[], fits: (stack: number) => boolean): Work<void> {
     const { driver } = this;
-    this.#check(yield* trapping(driver, addresses, fits, driver.advance(Infinity, true, PATIENCE)));
+    this.#check(
+      yield* trapping(driver, addresses, fits, driver.advance(Infinity, { patience: PATIENCE })),
+    );
   }
 
   *#take(count: number): Work<Sightings> {
@@ -88,8 +90,8 @@ export class Forward implements Moves {
     ];
     try {
       const run = steps === Infinity
-        ? driver.advance(Infinity, true, 0)
-        : driver.rush(history.position + steps, true);
+        ? driver.advance(Infinity, { paced: false, patience: 0 })
+        : driver.rush(history.position + steps);
       this.#check(yield* run);
       return seen;
     } finally {
