@@ -12,6 +12,8 @@ export interface Compiled {
 }
 
 const NEWLINE = 10;
+/** Of a few hundred KiB each. */
+const MOST_RECORDS = 200;
 
 async function digest(text: string): Promise<string> {
   const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text));
@@ -61,6 +63,18 @@ export async function loadBuild(entry: string): Promise<Compiled | undefined> {
   }
 }
 
+function removeOldest(): void {
+  const paths = [...Deno.readDirSync(cacheFolder())].filter(({ name }) =>
+    /^[\da-f]{64}\.build/.test(name)
+  )
+    .map(({ name }) => `${cacheFolder()}/${name}`);
+  if (paths.length <= MOST_RECORDS) return;
+  const dated = paths.map((path) => ({ path, time: Number(Deno.statSync(path).mtime) }));
+  for (const { path } of dated.sort((a, b) => b.time - a.time).slice(MOST_RECORDS)) {
+    Deno.removeSync(path);
+  }
+}
+
 /** Stores a build. Builds run in parallel, so the record is moved into place whole. */
 export async function storeBuild(entry: string, { elf, sources }: Compiled): Promise<void> {
   const hash = await fingerprint(sources.values());
@@ -72,6 +86,7 @@ export async function storeBuild(entry: string, { elf, sources }: Compiled): Pro
     Deno.writeTextFileSync(scratch, `${header}\n`);
     Deno.writeFileSync(scratch, elf, { append: true });
     Deno.renameSync(scratch, path);
+    removeOldest();
   } catch {
     // The next build compiles again.
   }

@@ -6,10 +6,12 @@ import { panic } from "./panic.ts";
 
 const MAX_SAFE = BigInt(Number.MAX_SAFE_INTEGER);
 
+/** `Math.min`. */
 export function min(a: number, b: number): number {
   return a < b ? a : b;
 }
 
+/** `Math.max`. */
 export function max(a: number, b: number): number {
   return a > b ? a : b;
 }
@@ -22,14 +24,17 @@ export function extreme(values: number[], greatest: boolean, site: string): numb
   return best;
 }
 
+/** `Math.abs`. */
 export function abs(value: number): number {
   return value < 0 ? -value : value;
 }
 
+/** `Math.sign`. */
 export function sign(value: number): number {
   return +(value > 0) - +(value < 0);
 }
 
+/** `Math.clz32`. */
 export function clz32(value: number): number {
   return 32 - Number(asm("bsr rax, rax", { rax: BigInt(value >>> 0) << 1n | 1n }));
 }

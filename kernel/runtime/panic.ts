@@ -36,22 +36,27 @@ export function assert(
 
 // What follows is called by the code that the compiler makes.
 
+/** An element that is not there was read or written. */
 export function indexOutOfBounds(file: string, line: number, index: number, length: number): never {
   panic(`index ${index} is out of bounds for length ${length}`, `${file}:${line}`);
 }
 
+/** An array was made with a negative or huge length. */
 export function invalidLength(file: string, line: number, length: number): never {
   panic(`${length} is not a length that an array can have`, `${file}:${line}`);
 }
 
+/** `toString` got a radix that it has no digits for. */
 export function invalidRadix(file: string, line: number): never {
   panic("a radix must be between 2 and 36", `${file}:${line}`);
 }
 
+/** The right side of `/` or `%` was zero. */
 export function divisionByZero(file: string, line: number): never {
   panic("division by zero", `${file}:${line}`);
 }
 
+/** JavaScript would have rounded a sum, difference or product. */
 export function unsafeInteger(file: string, line: number): never {
   panic(
     "the result is beyond 2**53, where a number is inexact: use a bigint or Math.imul",
@@ -59,18 +64,22 @@ export function unsafeInteger(file: string, line: number): never {
   );
 }
 
+/** `Number` would have rounded a bigint. */
 export function unsafeConversion(file: string, line: number, word: bigint): never {
   panic(`${word}n is beyond 2**53, where a number is inexact`, `${file}:${line}`);
 }
 
+/** A `!` or a cast was wrong. */
 export function missingValue(file: string, line: number): never {
   panic("this value is null or undefined", `${file}:${line}`);
 }
 
+/** An absent member was assigned or called. */
 export function missingMember(name: string, site: string): never {
   panic(`this object was made without a member "${name}" that can be used in this way`, site);
 }
 
+/** A method was read through a type that takes it for a field. */
 export function methodAsValue(name: string, site: string): never {
   panic(`"${name}" is a method of this object, and can only be called`, site);
 }

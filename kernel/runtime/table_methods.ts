@@ -70,10 +70,12 @@ function lookUp<K>(table: Table, key: K): Entry | null {
   return entry;
 }
 
+/** `new Map()` or `new Set()`. */
 export function create(): Table {
   return new Table();
 }
 
+/** `size`. */
 export function sizeOf(table: Table): number {
   return table.liveCount;
 }
@@ -149,14 +151,17 @@ export function indexFrom({ entries }: Table, cursor: number): number {
   return low < entries.length ? low : -1;
 }
 
+/** The key at an index from `indexFrom`. */
 export function keyAt({ entries }: Table, index: number): unknown {
   return entries[index].key;
 }
 
+/** The value at such an index. */
 export function valueAt({ entries }: Table, index: number): unknown {
   return entries[index].value;
 }
 
+/** Where a loop goes on after such an index. */
 export function cursorAfter({ entries }: Table, index: number): number {
   return entries[index].serial + 1;
 }

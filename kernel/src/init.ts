@@ -27,7 +27,7 @@ export function init(makeAllocator?: AllocatorMaker): Kernel {
   initExceptions();
 
   const boot = readBootInformation();
-  const memory = initMemory(boot.memoryMap, makeAllocator);
+  const memory = initMemory(boot, makeAllocator);
 
   initPic();
   initTimer();

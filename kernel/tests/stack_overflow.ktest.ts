@@ -23,5 +23,5 @@ serialPrint("a stack overflow is a double fault... ");
 initGdt();
 setHandler(Vector.DoubleFault, interruptEntryWithCode(onDoubleFault), DOUBLE_FAULT_IST);
 loadIdt();
-initMemory(readBootInformation().memoryMap);
+initMemory(readBootInformation());
 recurse();

@@ -3,9 +3,9 @@
 import assert from "node:assert/strict";
 import { basename, join } from "node:path";
 import { BUILT_IN_KERNEL, BUILT_IN_TESTS, findTestKernels } from "../../kernel/compiler/mod.ts";
-import { ROOT } from "../support/guests.ts";
+import { GUEST_FLAGS, ROOT } from "../support/guests.ts";
 import { testWith } from "../support/needs.ts";
-import { FAILED, onLongmode, onQemu, PASSED, Scratch } from "./support.ts";
+import { execute, EXIT, FAILED, longmode, onLongmode, onQemu, PASSED, Scratch } from "./support.ts";
 
 const QEMU = { tools: ["qemu-system-x86_64"] };
 
@@ -115,3 +115,33 @@ testWith({ permissions: true }, "the example kernel handles a breakpoint and goe
   const { output } = await onLongmode(await scratch.build(join(ROOT, "examples/kernel/main.ts")));
   assert.equal(output, "Hello from long mode!\nINT3 in segment 8\nBack from the handler.\n");
 });
+
+testWith(
+  QEMU,
+  "a module and the command line reach the kernel, and outlast its set-up",
+  async () => {
+    using scratch = new Scratch();
+    scratch.write("ramdisk", "Z".repeat(300_000));
+    await scratch.compile(
+      `import { arrayAt } from "longmode/kernel/runtime/mod.ts";
+    import { PHYSICAL_MEMORY_OFFSET } from "longmode/kernel/src/boot/remap.ts";
+    import { init } from "longmode/kernel/src/init.ts";
+    const { commandLine, modules: [{ start, end }] } = init().boot;
+    const bytes = arrayAt(Uint8Array, PHYSICAL_MEMORY_OFFSET + start, Number(end - start));
+    console.log(commandLine.endsWith("quiet"), bytes.length, bytes.every((byte) => byte === 0x5a));
+    ${EXIT}`,
+    );
+    const flags = ["-kernel", "main.elf", "-initrd", "ramdisk", "-append", "quiet", ...GUEST_FLAGS];
+    const options = { cwd: scratch.folder };
+    const runs = [
+      execute("qemu-system-x86_64", flags, options),
+      longmode(["run", ...flags], options),
+    ];
+    for (const { output } of await Promise.all(runs)) {
+      assert.equal(
+        output,
+        "Longmode kernel\ntrue 300000 true\n",
+      );
+    }
+  },
+);

@@ -38,16 +38,16 @@ function omitted(body: Body, { initializer }: ts.ParameterDeclaration): Value {
   return isSite ? body.site() : UNDEFINED;
 }
 
-/** One value for each parameter of `callee`. A rest parameter gets an array. */
+/** One value for each parameter. A rest parameter gets an array. */
 export function argumentsFor(
   body: Body,
   call: ts.CallExpression | ts.NewExpression,
-  callee: ts.SignatureDeclaration | undefined,
+  parameters: ts.ParameterDeclaration[],
   lower: Lowering = (node, parameter) =>
     (isPrintable(body, parameter) ? stringify : flowing)(body, node),
 ): Value[] {
   const given = call.arguments ?? [];
-  const parameters = callee ? parametersOf(callee) : [];
+
   const rest = parameters.findIndex(({ dotDotDotToken }) => dotDotDotToken);
   const values = (rest < 0 ? given : given.slice(0, rest)).map((node, index) =>
     ts.isSpreadElement(node)
@@ -88,7 +88,7 @@ function directCall(
   // The type parameters of an overload need not be those of the implementation.
   const kinds = signatureOf(body, node) === callee ? typeArgumentsOf(body, node) : [];
   const fn = functionOf(body.unit, callee, bind(outer, callee, kinds));
-  const args = argumentsFor(body, node, callee);
+  const args = argumentsFor(body, node, parametersOf(callee));
   const call = body.builder.call(fn, receiver ? [receiver, ...args] : args);
   noteConsumption(body, call, callee, receiver, args);
   return call;
@@ -105,7 +105,7 @@ function closureCall(body: Body, node: ts.CallExpression): Value {
     );
   }
   const signature = signatureOf(body, node);
-  const args = argumentsFor(body, node, signature);
+  const args = argumentsFor(body, node, parametersOf(signature));
   const call = body.builder.emit("callClosure", [closure, ...args]);
   noteConsumption(body, call, signature, undefined, args);
   return call;
@@ -136,7 +136,7 @@ function methodCall(body: Body, node: ts.CallExpression, callee: Access): Value 
       select((name) => dispatch(body, callee, { action: "has", name, receiver }, value)),
     );
   }
-  const args = argumentsFor(body, node, signature);
+  const args = argumentsFor(body, node, parametersOf(signature));
   const typeArguments = typeArgumentsOf(body, node);
   return body.at(place, () =>
     select((name) => {

@@ -31,7 +31,7 @@ export function checkKinds(node: ts.Node, from: Kind, to: Kind): void {
 }
 
 function arity({ declaration }: ts.Signature): { count: number; rest: number } {
-  const parameters = declaration ? parametersOf(declaration as ts.SignatureDeclaration) : [];
+  const parameters = parametersOf(declaration as ts.SignatureDeclaration | undefined);
   return { count: parameters.length, rest: parameters.findIndex((p) => p.dotDotDotToken) };
 }
 

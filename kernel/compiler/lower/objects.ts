@@ -4,7 +4,7 @@ import ts from "typescript";
 import type { Value } from "../ir/ir.ts";
 import { isStandard } from "../source/program.ts";
 import { reject } from "../source/reject.ts";
-import { declarationOf, memberName } from "../source/syntax.ts";
+import { declarationOf, memberName, parametersOf } from "../source/syntax.ts";
 import type { Body } from "./body.ts";
 import { argumentsFor } from "./calls.ts";
 import { typed } from "./conditions.ts";
@@ -102,7 +102,7 @@ export function construct(
   object: () => Value,
 ): Value {
   const declaration = nearestConstructor(shape);
-  const args = argumentsFor(body, node, declaration);
+  const args = argumentsFor(body, node, parametersOf(declaration));
   const instance = object();
   const call = body.builder.call(constructorFor(body.unit, shape), [instance, ...args]);
   noteConsumption(body, call, declaration, undefined, args);

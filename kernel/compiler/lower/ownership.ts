@@ -18,7 +18,7 @@ export function noteConsumption(
   args: Value[],
 ): void {
   for (const name of tagOf(callee, "consumes")?.split(/[\s,]+/) ?? []) {
-    const index = parametersOf(callee!).findIndex((parameter) => parameter.name.getText() === name);
+    const index = parametersOf(callee).findIndex((parameter) => parameter.name.getText() === name);
     const value = name === "this" || name === "" ? receiver : args[index];
     const by = ts.getNameOfDeclaration(callee)?.getText() ?? "a constructor";
     if (value) body.consumptions.push({ call, value, by });

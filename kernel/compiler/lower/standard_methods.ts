@@ -31,7 +31,7 @@ const MODULES: Partial<Record<Tag, RuntimeModule[]>> = {
 export function checkCallback(body: Body, node: ts.Expression, count: number): void {
   const declaration = body.kind(node).type?.getNonNullableType().getCallSignatures()[0]
     ?.declaration;
-  const parameters = declaration ? parametersOf(declaration as ts.SignatureDeclaration) : [];
+  const parameters = parametersOf(declaration as ts.SignatureDeclaration | undefined);
   if (parameters.length <= count && !parameters.some(({ dotDotDotToken }) => dotDotDotToken)) {
     return;
   }
@@ -75,11 +75,7 @@ function runtimeMethod(
     declaration,
     typeArguments(body, kind, node.arguments),
   );
-  const own = {
-    ...declaration,
-    parameters: declaration.parameters.slice(1),
-  } as unknown as typeof declaration;
-  const args = argumentsFor(body, node, own, (argument, parameter) => {
+  const args = argumentsFor(body, node, declaration.parameters.slice(1), (argument, parameter) => {
     if (!parameter) {
       return reject(argument, `\`${name}\` does not take this argument here`, "leave it out");
     }

@@ -31,8 +31,10 @@ export function tagOf(node: ts.Node | undefined, name: string): string | undefin
 }
 
 /** The parameters that take arguments, which a `this` parameter does not. */
-export function parametersOf(node: ts.SignatureDeclaration): ts.ParameterDeclaration[] {
-  return node.parameters.filter(({ name }) => !(ts.isIdentifier(name) && name.text === "this"));
+export function parametersOf(node: ts.SignatureDeclaration | undefined): ts.ParameterDeclaration[] {
+  return (node?.parameters ?? []).filter(({ name }) =>
+    !(ts.isIdentifier(name) && name.text === "this")
+  );
 }
 
 /** Whether the function is a method, accessor or constructor that is given an object. */
@@ -80,13 +82,7 @@ export function keysOf(
 
 /** The name under which objects keep a member. `#x` of one class is not `#x` of another. */
 export function memberName(checker: ts.TypeChecker, name: ts.PropertyName): string {
-  if (ts.isPrivateIdentifier(name)) {
-    return String(
-      checker.getSymbolAtLocation(
-        name.parent.kind === ts.SyntaxKind.PropertyAccessExpression ? name.parent : name,
-      )!.escapedName,
-    );
-  }
+  if (ts.isPrivateIdentifier(name)) return String(checker.getSymbolAtLocation(name)!.escapedName);
   if (!ts.isComputedPropertyName(name)) return name.text;
   const keys = keysOf(checker, name.expression);
   if (keys?.length === 1 && !ts.isCallExpression(name.expression)) return String(keys[0]);

@@ -10,8 +10,11 @@ import { Spinlock } from "../sync/spinlock.ts";
 import { toCodePage437 } from "./code_page_437.ts";
 import { Pen } from "./colors.ts";
 
+/** Its physical address, which the kernel maps to itself. */
 export const VGA_BUFFER = 0xb8000n;
+/** In columns. */
 export const WIDTH = 80;
+/** In rows. */
 export const HEIGHT = 25;
 
 const CRTC_INDEX = 0x3d4;

@@ -25,8 +25,9 @@ const Gate = struct({
 });
 
 const VECTORS = 256;
-/** Present, and of the type that turns interrupts off while the handler runs. */
-const INTERRUPT_GATE = 0x8e;
+const PRESENT = 0x80;
+/** The type of gate that turns interrupts off while the handler runs. */
+const INTERRUPT_GATE = 0x0e;
 
 const idt = new StructArray(Gate, staticMemory(VECTORS * Gate.size), VECTORS);
 const pointer = TablePointer.at(staticMemory(TablePointer.size));
@@ -39,12 +40,12 @@ export function setHandler(vector: number, entry: bigint, ist = 0): void {
   gate.offsetHigh = Number(entry >> 32n);
   gate.selector = CODE_SELECTOR;
   gate.ist = ist;
-  gate.attributes = INTERRUPT_GATE;
+  gate.attributes = PRESENT | INTERRUPT_GATE;
 }
 
 /** Marks a gate as not present. */
 export function removeHandler(vector: number): void {
-  idt.at(vector).attributes = 0;
+  idt.at(vector).attributes &= ~PRESENT;
 }
 
 /** Tells the processor where the table is. Gates may still change afterwards. */

@@ -4,6 +4,7 @@ import { asm } from "../../runtime/mod.ts";
 
 const RFLAGS_IF = 1n << 9n;
 
+/** Every IRQ that is unmasked must have a handler by now. */
 export function enableInterrupts(): void {
   asm("sti");
 }

@@ -23,11 +23,13 @@ export function exitEmulator(code: ExitCode): never {
   haltLoop();
 }
 
+/** Enters the ACPI sleep state S5. */
 export function powerOff(): never {
   outw(PM1A_CONTROL, SLP_EN);
   haltLoop();
 }
 
+/** The keyboard controller is wired to the reset line of the processor. */
 export function reboot(): never {
   outb(KEYBOARD_COMMAND, PULSE_RESET_LINE);
   haltLoop();

@@ -17,6 +17,7 @@ function onKey(): void {
   if (code !== null) pushInput(code);
 }
 
+/** Takes input from the keyboard from now on. */
 export function initKeyboard(): void {
   handleIrq(Irq.Keyboard, onKey);
   // The interrupt of a key pressed before the PIC was set up is lost, but its byte still waits.

@@ -4,6 +4,7 @@ import { enableInterruptsAndHalt } from "../cpu/interrupt_flag.ts";
 import { outb } from "../cpu/ports.ts";
 import { handleIrq, Irq } from "./pic.ts";
 
+/** The rate that we ask of the timer. */
 export const TICKS_PER_SECOND = 100;
 
 const CLOCK_HZ = 1_193_182;
@@ -18,6 +19,7 @@ function onTick(): void {
   tickCount++;
 }
 
+/** Starts counting ticks. */
 export function initTimer(): void {
   const divisor = Math.round(CLOCK_HZ / TICKS_PER_SECOND);
   outb(COMMAND, RATE_GENERATOR);

@@ -11,6 +11,7 @@ export type Frame = number & { readonly space: "physical" };
 /** The number of a 4 KiB unit of virtual memory: four table indices of 9 bits. */
 export type Page = number & { readonly space: "virtual" };
 
+/** In bytes, of a frame too. */
 export const PAGE_SIZE = 4096;
 
 const PAGE_SHIFT = 12n;
@@ -23,28 +24,34 @@ export function isCanonical(address: bigint): boolean {
   return (address & UPPER_HALF) === (address & SIGN_BIT ? UPPER_HALF : 0n);
 }
 
+/** Panics unless the number can be a physical address. */
 export function physical(address: bigint, site: string = callSite()): PhysicalAddress {
   assert(address >> 52n === 0n, "a physical address has at most 52 bits", site);
   return address as PhysicalAddress;
 }
 
+/** Panics unless the number can be a virtual address. */
 export function virtual(address: bigint, site: string = callSite()): VirtualAddress {
   assert(isCanonical(address), "a virtual address must be canonical", site);
   return address as VirtualAddress;
 }
 
+/** The frame that an address lies in. */
 export function frameOf(address: PhysicalAddress): Frame {
   return Number(address >> PAGE_SHIFT) as Frame;
 }
 
+/** The page that an address lies in. */
 export function pageOf(address: VirtualAddress): Page {
   return Number((address & LOW_48_BITS) >> PAGE_SHIFT) as Page;
 }
 
+/** The address of a frame's first byte. */
 export function frameStart(frame: Frame): PhysicalAddress {
   return (BigInt(frame) << PAGE_SHIFT) as PhysicalAddress;
 }
 
+/** The address of a page's first byte. */
 export function pageStart(page: Page): VirtualAddress {
   const address = BigInt(page) << PAGE_SHIFT;
   return (address & SIGN_BIT ? address | UPPER_HALF : address) as VirtualAddress;

@@ -1,9 +1,9 @@
 /** Brings up memory management: frames, then the kernel's page tables, then the heap. */
 
 import { panic, symbolAddress } from "../../runtime/mod.ts";
-import type { Region } from "../boot/information.ts";
+import type { BootInformation } from "../boot/information.ts";
 import { remapKernel } from "../boot/remap.ts";
-import { frameOf, PAGE_SIZE, pageOf, physical, virtual } from "./address.ts";
+import { type Frame, frameOf, PAGE_SIZE, pageOf, physical, virtual } from "./address.ts";
 import { firstFrameFrom } from "./frames/allocator.ts";
 import { RangeFrameAllocator } from "./frames/range_allocator.ts";
 import type { Allocator } from "./heap/allocator.ts";
@@ -23,14 +23,18 @@ export interface Memory {
 /** Makes the heap's allocator, once its memory is mapped. */
 export type AllocatorMaker = (start: bigint, size: number) => Allocator;
 
-/** Call it once. */
+/** Call it once. The frames of modules count as reserved. */
 export function initMemory(
-  memoryMap: Region[],
+  { memoryMap, modules }: BootInformation,
   makeAllocator: AllocatorMaker = (start, size) => new FixedSizeBlockAllocator(start, size),
 ): Memory {
   const imageStart = frameOf(physical(symbolAddress("__text_start")));
   const imageEnd = firstFrameFrom(symbolAddress("__bss_end"));
-  const frames = new RangeFrameAllocator(memoryMap, imageEnd);
+  const firstGeneral = Math.max(
+    imageEnd,
+    ...modules.map(({ end }) => firstFrameFrom(end)),
+  ) as Frame;
+  const frames = new RangeFrameAllocator(memoryMap, firstGeneral);
   frames.allocateAt(imageStart, imageEnd - imageStart)!.leak();
   const heapFrames = frames.allocate(Math.ceil(HEAP_SIZE / PAGE_SIZE)) ??
     panic("there is too little RAM for the heap");

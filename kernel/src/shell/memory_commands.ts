@@ -32,6 +32,7 @@ function addressOperand(line: Line): VirtualAddress | null {
   return null;
 }
 
+/** `memory`. */
 export function showMemoryMap({ boot }: Kernel): void {
   for (const { start, end, type } of boot.memoryMap) {
     println(
@@ -51,6 +52,7 @@ function showEntry(level: number, index: number, entry: bigint): void {
   println(entry & Flag.NoExecute ? " no-execute" : "");
 }
 
+/** `translate ADDRESS`. */
 export function translate({ memory }: Kernel, line: Line): void {
   const address = addressOperand(line);
   if (address === null) return;
@@ -58,6 +60,7 @@ export function translate({ memory }: Kernel, line: Line): void {
   println(target === null ? `${hex(address)} is not mapped` : `${hex(address)} -> ${hex(target)}`);
 }
 
+/** `map ADDRESS [FRAME]`. */
 export function mapPage({ memory: { frames, mapper } }: Kernel, line: Line): void {
   const address = addressOperand(line);
   if (address === null) return;
@@ -79,6 +82,7 @@ export function mapPage({ memory: { frames, mapper } }: Kernel, line: Line): voi
   } else println(`${hex(pageStart(page))} -> ${hex(frameStart(owned.intoMapped().leak()))}`);
 }
 
+/** `heap`. */
 export function showHeap(): void {
   println(
     `heap at ${
@@ -94,6 +98,7 @@ function showRanges(list: FreeList): void {
   );
 }
 
+/** `frames`. */
 export function showFrames({ memory: { frames } }: Kernel): void {
   const { frameCount } = frames.general;
   println(`general: ${frameCount} free frames, ${Math.floor(frameCount * PAGE_SIZE / 1024)} KiB`);

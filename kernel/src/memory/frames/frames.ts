@@ -11,6 +11,7 @@
 import { assert, callSite, release } from "../../../runtime/mod.ts";
 import type { Frame } from "../address.ts";
 
+/** `Unmapped` frames were mapped, and the TLB has since forgotten them. */
 export enum State {
   Free,
   Allocated,

@@ -4,7 +4,9 @@ import { assert, callSite, panic } from "../../../runtime/mod.ts";
 import { Spinlock } from "../../sync/spinlock.ts";
 import { Allocator } from "./allocator.ts";
 
+/** Any unused address would do. This one is easy to recognize. */
 export const HEAP_START = 0x4444_4444_0000n;
+/** In bytes. */
 export const HEAP_SIZE = 256 * 1024;
 
 /** Wraps another allocator, and counts. */
@@ -46,6 +48,7 @@ export class Heap extends Allocator {
   }
 }
 
+/** The one heap. */
 export const heap: Heap = new Heap();
 
 /** For where an allocation of `size` bytes gave null and the kernel can't do without. */

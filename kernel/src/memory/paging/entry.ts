@@ -19,6 +19,7 @@ export class Flag {
   static readonly NoExecute: bigint = 1n << 63n;
 }
 
+/** So each level takes 9 bits of an address. */
 export const ENTRIES_PER_TABLE = 512;
 
 const ADDRESS_BITS = 0x000f_ffff_ffff_f000n;
@@ -33,18 +34,22 @@ export function readEntry(table: bigint, index: number): bigint {
   return read64(table + BigInt(index) * 8n);
 }
 
+/** The caller must flush whatever the old entry mapped. */
 export function writeEntry(table: bigint, index: number, frame: Frame, flags: bigint): void {
   write64(table + BigInt(index) * 8n, frameStart(frame) | flags);
 }
 
+/** The frame of the page, or of the next table. */
 export function entryFrame(entry: bigint): Frame {
   return frameOf(physical(entry & ADDRESS_BITS));
 }
 
+/** All bits that are not part of the address. */
 export function entryFlags(entry: bigint): bigint {
   return entry & ~ADDRESS_BITS;
 }
 
+/** A new table must be cleared, or what was in its frame would count as entries. */
 export function clearTable(table: bigint): void {
   for (let index = 0; index < ENTRIES_PER_TABLE; index++) {
     writeEntry(table, index, 0 as Frame, Flag.None);

@@ -11,6 +11,7 @@ import type { FrameAllocator } from "../frames/allocator.ts";
 import { clearTable, ENTRIES_PER_TABLE, entryFlags, entryFrame, Flag, indexAt } from "./entry.ts";
 import { readEntry, writeEntry } from "./entry.ts";
 
+/** In bytes: what one entry of level 2 covers. */
 export const HUGE_PAGE_SIZE = ENTRIES_PER_TABLE * PAGE_SIZE;
 
 /** Why a change was not made. */
