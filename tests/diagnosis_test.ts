@@ -24,8 +24,8 @@ const EXPECTED: Record<string, Expected> = expectedJson;
 const GCC = { tools: ["gcc", "objcopy"] };
 
 function pathOf(name: string): string {
-  if (EXPECTED[name].twinOf) return `healthy/${name}`;
-  return name.endsWith("-32") ? `faults/protected/${name}` : `faults/${name}`;
+  const folder = EXPECTED[name].twinOf ? "healthy" : "faults";
+  return `${folder}/${name.endsWith("-32") ? "protected/" : ""}${name}`;
 }
 
 function run(name: string, options = {}) {

@@ -1,6 +1,6 @@
 /** Puts a fatal exception to the rules, in order, and looks behind it for an earlier one. */
 
-import { DOUBLE_FAULT, PAGE_FAULT } from "../../cpu/fault.ts";
+import { PAGE_FAULT } from "../../cpu/fault.ts";
 import {
   type Crash,
   crashAt,
@@ -26,7 +26,7 @@ import { stackOverflow } from "./rules/stack_overflow.ts";
 import { staleSelector } from "./rules/stale_selector.ts";
 import { tableUnmapped } from "./rules/table_unmapped.ts";
 import { unsupportedInstruction } from "./rules/unsupported.ts";
-import { type Handler, isWithin, stackPointer } from "./watch/handlers.ts";
+import { type Handler, isUnexplainedFault, isWithin, stackPointer } from "./watch/handlers.ts";
 
 /** First what explains the exception itself, then what explains why it could not be delivered. */
 const RULES: Rule<Crash>[] = [
@@ -73,11 +73,6 @@ export function* behindHandlers(
     if (verdict) return verdict;
   }
   return undefined;
-}
-
-/** A double fault is explained as soon as it is delivered. */
-export function isUnexplainedFault({ event }: Handler): boolean {
-  return event.kind === "exception" && event.vector !== DOUBLE_FAULT;
 }
 
 /** Whether a handler's frame is still on its stack at a count. It leaves the machine there. */

@@ -7,7 +7,7 @@ import type { Machine } from "../../machine.ts";
 import type { Symbols } from "../symbols/mod.ts";
 import type { Finding, Past, Work } from "./finding.ts";
 import type { FaultIncident, Happening, Incident, StallIncident } from "./incident.ts";
-import { Handlers, stackPointer } from "./watch/handlers.ts";
+import { Handlers, mayBeFatal, stackPointer } from "./watch/handlers.ts";
 import { HangWatch, type Inputs } from "./watch/hang.ts";
 import { FIRST_IRQ_VECTOR, type Irq, Irqs } from "./watch/irqs.ts";
 import { RedZoneWatch } from "./watch/red_zone.ts";
@@ -36,6 +36,8 @@ export class Diagnosis {
   #irqs!: Irqs;
   #hang: HangWatch | undefined;
   #lowIrq: Irq | undefined;
+  /** One on a low vector that has had no EOI yet. */
+  #undecidedIrq: Irq | undefined;
   #live = true;
   #ended = false;
   #nextAudit = 0;
@@ -65,7 +67,13 @@ export class Diagnosis {
       const irq = this.#irqs.note(vector, line, from);
       if (vector >= FIRST_IRQ_VECTOR || !cpu.usesDescriptors) return;
       this.#lowIrq = irq;
-      this.#note({ type: "low-irq", irq }, vector);
+      this.#undecidedIrq ??= irq;
+    });
+    // Boot loaders and DOS extenders leave the PIC as it is, and pass its interrupts to the BIOS.
+    board.interrupts.hooks.endOfInterrupt.push(() => {
+      if (!this.#live || !this.#undecidedIrq) return;
+      if (cpu.usesDescriptors) this.#noteLowIrq();
+      else this.#lowIrq = this.#undecidedIrq = undefined;
     });
     ports.observers.push((port, _value, _width, access) => {
       if (port === KEYBOARD_DATA && access === "read" && this.#live) {
@@ -97,6 +105,10 @@ export class Diagnosis {
   /** Call after each run of the machine. It is cheap. */
   look(): void {
     const { ending, clock } = this.#machine;
+    if (
+      ending || this.#machine.cpu.halted ||
+      clock.now - (this.#undecidedIrq?.time ?? Infinity) > OVERDUE.atEnd
+    ) this.#noteLowIrq();
     if (ending) return this.#end(ending.kind === "triple-fault");
     if (this.stuck) return;
     this.#redZone.expire();
@@ -119,11 +131,12 @@ export class Diagnosis {
     this.#irqs = new Irqs(this.#machine);
     this.stuck = this.#ended = false;
     this.#nextAudit = 0;
+    this.#undecidedIrq = undefined;
   }
 
-  /** Loads the rules. */
+  /** Loads the rules. Deno would read the target of a literal import at every start. */
   async prepare(): Promise<void> {
-    this.#explainer ??= await import("./explain.ts");
+    this.#explainer ??= await import(import.meta.resolve("./explain.ts"));
   }
 
   /** Gives what is new. Call `prepare` first. The machine is left where it was. */
@@ -141,6 +154,12 @@ export class Diagnosis {
     if (places.has(place) || (places.size >= MOST_PLACES && happening.type !== "fault")) return;
     this.#places.set(happening.type, places.add(place));
     this.#incidents.push({ ...happening, count });
+  }
+
+  #noteLowIrq(): void {
+    const irq = this.#undecidedIrq;
+    if (irq) this.#note({ type: "low-irq", irq }, irq.vector, irq.count);
+    this.#undecidedIrq = undefined;
   }
 
   #enter(event: CpuEvent, from: Interrupted): void {
@@ -194,10 +213,10 @@ export class Diagnosis {
     this.#note({ type: "stall", fate: "spin", handlers }, stackPointer(this.#machine.cpu));
   }
 
-  /** With interrupts off, the guest misses nothing for lack of an EOI or a read. */
+  /** Only a guest that takes interrupts misses them. For a hang, the rules find out if it does. */
   #overdue(patience: number): Pick<StallIncident, "unacknowledged" | "unreadKey"> {
     const { cpu, clock } = this.#machine;
-    if (!(cpu.controlFlags & IF)) return {};
+    if (!(cpu.controlFlags & IF) && !this.stuck) return {};
     const late = (irq?: Irq) => irq && clock.now - irq.time >= patience ? irq : undefined;
     const inService = late(this.#irqs.unacknowledged);
     const matters = inService && (this.stuck || this.#irqs.holdsBack(inService));
@@ -211,7 +230,8 @@ export class Diagnosis {
     const { open, refaults } = this.#handlers;
     if (fate === "hang" && refaults >= ENDLESS) return;
     const overdue = this.#overdue(patience);
-    const isClean = open.length === 0 && !overdue.unacknowledged && !overdue.unreadKey;
+    const isClean = !open.some((handler) => mayBeFatal(this.#machine.cpu, handler)) &&
+      !overdue.unacknowledged && !overdue.unreadKey;
     if (fate === "exit" && isClean) return;
     const count = this.#machine.clock.instructions;
     this.#incidents.push({ type: "stall", fate, ...this.#context(count), ...overdue, count });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DATA, Rig } from "../../../tests/support/rig.ts";
-import { Debugger } from "../debugger.ts";
+import { Debugger } from "../mod.ts";
 
 /** Runs machine code for three million steps, with RBX pointing at zeroed data. */
 async function watch(code: string, inputs = { keyboard: false, serial: false }) {

@@ -49,10 +49,12 @@ export interface Subject {
   value(): string | number | bigint | boolean;
   /** Where it lies. Without this it is a system register, which only a few instructions load. */
   memory?: Span[];
+  /** A change before this count is of no interest. */
+  since?: number;
 }
 
 /** After replaying so many steps, a search skips stretches that begin with the final value. */
-const REPLAY_BUDGET = 100_000_000;
+const REPLAY_BUDGET = 30_000_000;
 /** A spinning `xchg` writes without end. After so many idle writes, the rest of a stretch is skipped. */
 const MOST_IDLE_WRITES = 20_000;
 const CHUNK = 100_000;
@@ -108,6 +110,7 @@ export class Inquiry {
     const final = subject.value();
     let replayed = 0;
     for (let to = before, from; (from = past.checkpointBefore(to)) !== null; to = from) {
+      if (to <= (subject.since ?? 0)) break;
       const start = from;
       if (subject.memory?.every((span) => !past.mayHaveWritten(span.start, start, to))) continue;
       yield* this.goTo(from);

@@ -1,6 +1,6 @@
 /** Works out why a guest goes no further: a fatal exception, a lock, an interrupt that can't come. */
 
-import { behindHandlers, isIntact, isUnexplainedFault, judge, type Verdict } from "./crashes.ts";
+import { behindHandlers, isIntact, judge, type Verdict } from "./crashes.ts";
 import { spinAt } from "./evidence/spin.ts";
 import type { Work } from "./finding.ts";
 import type { Incident, StallIncident } from "./incident.ts";
@@ -10,7 +10,7 @@ import { halted } from "./rules/halted.ts";
 import { irqOnExceptionVector } from "./rules/irq_on_exception_vector.ts";
 import { keyboardNotRead } from "./rules/keyboard_not_read.ts";
 import { missingEoi } from "./rules/missing_eoi.ts";
-import { type Handler, isWithin, stackPointer } from "./watch/handlers.ts";
+import { type Handler, isUnexplainedFault, isWithin, stackPointer } from "./watch/handlers.ts";
 
 /** Without a proof of a hang, a handler must have run for so many nanoseconds to count as fatal. */
 const LONG_IN_HANDLER = 100e6;
@@ -67,13 +67,16 @@ function* longOpen(inquiry: Inquiry, { handlers }: StallIncident): Work<Handler[
 
 /** A lock is blamed before a lost interrupt, and that before a plain variable. */
 function* explainWait(inquiry: Inquiry, stall: Incident<StallIncident>): Work<Draft | undefined> {
-  const { count, fate, unacknowledged, unreadKey } = stall;
+  const { count, fate, unacknowledged, unreadKey, handlers } = stall;
   yield* inquiry.goTo(count);
   const spin = fate === "exit" ? undefined : yield* spinAt(inquiry, count);
   const wait = spin?.isIdle ? yield* waitOf(inquiry, count, spin) : undefined;
   yield* inquiry.goTo(count);
-  const spinning = wait && deadlock(inquiry, stall, wait);
-  if (spinning && wait.awaited.contended) return spinning;
+  const spinning = wait && deadlock(inquiry, stall, spin!, wait);
+  // With interrupts off, the guest misses nothing for lack of an EOI or a read.
+  if (spin && !spin.admitsInterrupts) return spinning;
+  const isInItsHandler = handlers.some((handler) => handler.count === unacknowledged?.count);
+  if (spinning && wait.isLock && (isInItsHandler || wait.awaited.contended)) return spinning;
   if (unacknowledged) return yield* missingEoi(inquiry, unacknowledged);
   return unreadKey ? yield* keyboardNotRead(inquiry, unreadKey) : spinning;
 }

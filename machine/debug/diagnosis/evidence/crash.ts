@@ -16,7 +16,7 @@ import type { RaisedException, Work } from "../finding.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Handler } from "../watch/handlers.ts";
 import { observe } from "../watch/tracer.ts";
-import { gateOf, isBeyondIdt, lacksIdt } from "./tables.ts";
+import { gateOf, isBeyondIdt, isEmpty, lacksIdt } from "./tables.ts";
 
 /** An exception, and the event whose delivery it stopped. */
 export interface Raised {
@@ -96,7 +96,7 @@ export function describeChain(inquiry: Inquiry, { chain, isTripleFault }: Crash)
     const result = ends ? "reset" : escalates ? "#DF" : undefined;
     const raised = exceptionName(fault.vector);
     const isMissing = lacksIdt(inquiry) || (refusesGate(fault) &&
-      (isBeyondIdt(inquiry, during.vector) || gateOf(inquiry, during.vector).offset === 0));
+      (isBeyondIdt(inquiry, during.vector) || isEmpty(gateOf(inquiry, during.vector))));
     if (isMissing) return `no handler for ${eventName(during)} → ${result ?? raised}`;
     return `delivering ${eventName(during)} raised ${raised}${result ? ` → ${result}` : ""}`;
   });

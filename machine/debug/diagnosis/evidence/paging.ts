@@ -105,7 +105,8 @@ export function describeWalk(cpu: Cpu, address: Linear): string[] {
 
 /** Whether an address is one slip of the fingers from the VGA text buffer: a digit more or less. */
 export function nearMissOfScreen(address: Linear): boolean {
-  const slips = [0xb800, 0x8b000, 0xb80000, 0xb88000, 0xbb8000, 0xb800000, 0xb8000000];
+  const withMoreZeros = [1, 2, 3, 4, 5].map((zeros) => TEXT_BUFFER * 16 ** zeros);
+  const slips = [0xb800, 0x8b000, 0xb88000, 0xbb8000, ...withMoreZeros];
   return slips.some((base) => address >= base && address < base + TEXT_BUFFER_SIZE);
 }
 
@@ -145,7 +146,8 @@ export function* blameRefusal(
   const write = yield* lastEntryWrite(inquiry, count, [step.address]);
   const wrote = moment(write, `wrote ${entryName(step)}`, "the page tables");
   if (refusal.type !== "not-present") return wrote;
-  const load = yield* inquiry.lastChange(count, { value: () => `${cpu.cr3} ${cpu.cr0 >>> 31}` });
+  const value = () => `${cpu.cr3} ${cpu.cr0 >>> 31}`;
+  const load = yield* inquiry.lastChange(count, { value, since: write });
   if (load === undefined) return wrote;
   yield* inquiry.goTo(load);
   const { physical } = cpu.mmu.inspect(fault.address);

@@ -1,6 +1,7 @@
 /** The loop that a guest is in, learnt by going through its last steps again. */
 
 import type { Instruction } from "../../../cpu/decode/instruction.ts";
+import { IF } from "../../../cpu/registers.ts";
 import type { Linear } from "../../../memory/address.ts";
 import { READ, WRITE } from "../../../memory/watchpoints.ts";
 import type { Work } from "../finding.ts";
@@ -26,11 +27,15 @@ export interface Spin {
   awaited: Awaited[];
   /** Whether nothing but memory can tell it to stop: it neither sleeps nor polls a port or the time. */
   isIdle: boolean;
+  /** Whether IF is set at any point of it. */
+  admitsInterrupts: boolean;
 }
 
 const STEPS = 6000;
 /** The frames of a loop lie within so many bytes of its stack pointer. */
 const FRAMES = 1024;
+/** A loop that uses more addresses than this is working through something. */
+const MOST_TOUCHED = 256;
 const POLLS = /^(in|rdtscp?|rdmsr|hlt)$/;
 const LOCK_PREFIX = 0xf0;
 
@@ -45,21 +50,31 @@ export function isAtomic(inquiry: Inquiry, instruction: Instruction): boolean {
 export function* spinAt(inquiry: Inquiry, count: number): Work<Spin> {
   const { machine } = inquiry;
   const start = Math.max(0, count - STEPS);
-  if (machine.cpu.halted || !inquiry.remembers(start)) return { awaited: [], isIdle: false };
+  let admitsInterrupts = (machine.cpu.controlFlags & IF) !== 0;
+  if (machine.cpu.halted || !inquiry.remembers(start)) {
+    return { awaited: [], isIdle: false, admitsInterrupts };
+  }
   yield* inquiry.goTo(start);
   const tracer = new Tracer(machine);
   try {
     for (let at = start; at < count; at++) {
       tracer.beginStep();
       yield* inquiry.past.replay(at + 1);
+      admitsInterrupts ||= (machine.cpu.controlFlags & IF) !== 0;
     }
   } finally {
     tracer.close();
   }
   const steps = tracer.steps.filter(({ instruction }) => instruction);
-  const isIdle = !steps.some(({ instruction }) => POLLS.test(instruction!.definition.mnemonic));
+  const touched = new Set(steps.flatMap(({ accesses }) => accesses.map((hit) => hit.physical)));
+  const isIdle = touched.size < MOST_TOUCHED &&
+    !steps.some(({ instruction }) => POLLS.test(instruction!.definition.mnemonic));
   const branches = steps.some(({ instruction }) => isConditionalJump(instruction!));
-  return { awaited: branches ? awaitedIn(inquiry, steps, tracer.originals) : [], isIdle };
+  return {
+    awaited: branches ? awaitedIn(inquiry, steps, tracer.originals) : [],
+    isIdle,
+    admitsInterrupts,
+  };
 }
 
 function awaitedIn(inquiry: Inquiry, steps: Step[], originals: Map<number, number>): Awaited[] {

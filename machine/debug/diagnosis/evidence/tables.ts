@@ -57,6 +57,10 @@ export function gateOf(inquiry: Inquiry, vector: number): Gate {
   return decodeGate(inquiry.bytesOf(gateSpans(inquiry, vector)));
 }
 
+export function isEmpty({ offset, attributes }: Gate): boolean {
+  return offset === 0 || attributes === 0;
+}
+
 /** Whether a gate is present and of a type that the mode allows. */
 export function hasGateShape({ attributes }: Gate, longMode: boolean): boolean {
   const type = attributes & TYPE_MASK;

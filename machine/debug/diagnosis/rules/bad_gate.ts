@@ -49,7 +49,8 @@ export function* badGate(inquiry: Inquiry, crash: Crash): Work<Draft | undefined
   const gate = gateOf(inquiry, event.vector);
 
   const flaw = !isBeyondIdt(inquiry, event.vector) && flawOf(inquiry, gate, event, crash);
-  if (!flaw) return undefined;
+  // A gate with no attributes at all has been removed, or was never finished.
+  if (!flaw || gate.attributes === 0) return undefined;
   const message = `the gate for ${eventName(event)} ${flaw[0]}`;
   const looksMeant = leadsToCode(inquiry, gate) || hasGateShape(gate, cpu.longMode) ||
     isHandlerSegment(inquiry, gate.selector) && gate.offset !== 0;

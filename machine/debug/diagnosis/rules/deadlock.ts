@@ -1,6 +1,5 @@
 /** The guest spins on memory that nothing can change. Often that is a lock which it holds itself. */
 
-import { IF } from "../../../cpu/registers.ts";
 import { fromLinear, hex } from "../../../memory/address.ts";
 import { integerOf } from "../../symbols/dwarf/reader.ts";
 import { withoutGenerics } from "../../symbols/names.ts";
@@ -18,6 +17,7 @@ interface Wait {
   isLock: boolean;
 }
 
+const SEIZES = /^(xchg|cmpxchg|bts|or|dec|sub)/;
 const MOST_CANDIDATES = 6;
 /** The most that can wait in line for a ticket lock on one CPU. */
 const LONGEST_QUEUE = 16n;
@@ -30,10 +30,15 @@ export function* waitOf(inquiry: Inquiry, count: number, spin: Spin): Work<Wait 
   const candidates = spin.awaited.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_CANDIDATES);
   const waits: Wait[] = [];
   for (const awaited of candidates) {
+    yield* inquiry.goTo(count);
+    const isSet = inquiry.bytesOf([awaited.span]).some((byte) => byte !== 0);
     const drawn = awaited.contended ? undefined : yield* earlierTicket(inquiry, count, awaited);
     const changed = drawn ?? (yield* inquiry.lastWrite(count, [awaited.span]));
     const writer = changed === undefined ? null : yield* inquiry.instructionAt(changed);
-    const isLock = awaited.contended || (writer !== null && isAtomic(inquiry, writer));
+    // Counters are changed atomically too, but by adding.
+    const wasSeized = writer !== null && isAtomic(inquiry, writer) &&
+      SEIZES.test(writer.definition.mnemonic);
+    const isLock = awaited.contended || drawn !== undefined || (wasSeized && isSet);
     if (isLock) return { awaited, changed, isLock };
     waits.push({ awaited, changed, isLock });
   }
@@ -69,12 +74,12 @@ function* earlierTicket(
 export function deadlock(
   inquiry: Inquiry,
   stall: Incident<StallIncident>,
+  spin: Spin,
   wait: Wait,
 ): Draft | undefined {
   const { cpu } = inquiry.machine;
   const { awaited, changed, isLock } = wait;
-  const isHeld = isLock && changed !== undefined && stall.count - changed > LONG_HELD &&
-    (awaited.contended || inquiry.bytesOf([awaited.span]).some((byte) => byte !== 0));
+  const isHeld = isLock && changed !== undefined && stall.count - changed > LONG_HELD;
   if (stall.fate !== "hang" && !isHeld) return undefined;
 
   const address = fromLinear(awaited.linear);
@@ -100,7 +105,7 @@ export function deadlock(
         : "don't take this lock in the handler, or force it open there",
     };
   }
-  const why = cpu.controlFlags & IF ? "no interrupt can come" : "interrupts are off";
+  const why = spin.admitsInterrupts ? "no interrupt can come" : "interrupts are off";
   return {
     ...{ kind: "deadlock", at, cause },
     message: isLock

@@ -5,7 +5,14 @@ import { CR0_PE } from "../../../cpu/registers.ts";
 import { hex } from "../../../memory/address.ts";
 import { type Crash, eventName, refusesGate } from "../evidence/crash.ts";
 import { describePageFault } from "../evidence/paging.ts";
-import { gateOf, hasGateShape, isBeyondIdt, lacksIdt, lastLoad } from "../evidence/tables.ts";
+import {
+  gateOf,
+  gateSpans,
+  hasGateShape,
+  isBeyondIdt,
+  lacksIdt,
+  lastLoad,
+} from "../evidence/tables.ts";
 import type { Work } from "../finding.ts";
 import { type Draft, type Inquiry, moment } from "../inquiry.ts";
 
@@ -27,11 +34,17 @@ export function* missingHandler(inquiry: Inquiry, crash: Crash): Work<Draft | un
     ? `gate ${vector} lies beyond the IDT's limit of ${hex(cpu.idtr.limit)}`
     : `gate ${vector} of the IDT is empty`;
   const subject = `there is no handler for ${eventName(undelivered.during)} (${lack})`;
+  const { offset, attributes } = gateOf(inquiry, vector);
+  const isRemoved = !hasNone && !isBeyond && offset !== 0 && attributes === 0;
+  const write = isRemoved
+    ? yield* inquiry.lastWrite(crash.count, gateSpans(inquiry, vector))
+    : undefined;
   const load = isCutOff ? yield* lastLoad(inquiry, crash.count, "idtr") : undefined;
   return {
     kind: "missing-handler",
     message: during === undelivered.during ? subject : `${subject}, and ${first}`,
-    cause: moment(load, "loaded the IDT with a limit that leaves this gate out"),
+    cause: moment(load, "loaded the IDT with a limit that leaves this gate out") ??
+      moment(write, "left this gate without a type or a present bit"),
     fix: isCutOff
       ? `make the limit the table's size in bytes, less one: a gate takes ${size}`
       : during?.kind === "interrupt"

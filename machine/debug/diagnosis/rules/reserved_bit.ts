@@ -16,7 +16,7 @@ export function* reservedBit(inquiry: Inquiry, { fault, count }: Crash): Work<Dr
   const isNx = refusal.bit === "NX";
   const write = yield* blameRefusal(inquiry, count, fault);
   const cleared = isNx
-    ? yield* inquiry.lastChange(count, { value: () => cpu.efer & EFER_NXE })
+    ? yield* inquiry.lastChange(count, { value: () => cpu.efer & EFER_NXE, since: write?.count })
     : undefined;
   return {
     kind: "reserved-bit",

@@ -3,7 +3,7 @@
 import type { Cpu } from "../../../cpu/cpu.ts";
 import { DOUBLE_FAULT, PAGE_FAULT, STACK_FAULT } from "../../../cpu/fault.ts";
 import { hex, type Linear, PAGE_SIZE, toLinear } from "../../../memory/address.ts";
-import { type Crash, PF } from "../evidence/crash.ts";
+import type { Crash } from "../evidence/crash.ts";
 import { runawayOf } from "../evidence/recursion.ts";
 import { gateOf, hasGateShape, isBeyondIdt } from "../evidence/tables.ts";
 import type { Draft, Inquiry } from "../inquiry.ts";
@@ -21,8 +21,9 @@ export function stackOverflow(inquiry: Inquiry, crash: Crash): Draft | undefined
   const { cpu } = inquiry.machine;
   const { fault, instruction } = crash;
   const pushes = !instruction || /^(push|call|enter)/.test(instruction.definition.mnemonic);
+  const pops = /^(pop|ret|iret|leave)/.test(instruction?.definition.mnemonic ?? "");
   const leavesSegment = fault.vector === STACK_FAULT && !cpu.longMode && pushes;
-  const gap = fault.vector === PAGE_FAULT && fault.errorCode & PF.write
+  const gap = fault.vector === PAGE_FAULT && !pops && fault.address !== cpu.linearRip
     ? gapAt(cpu, fault.address)
     : 0;
   if (!gap && !leavesSegment) return overrunLandmark(inquiry);
@@ -43,7 +44,7 @@ export function stackOverflow(inquiry: Inquiry, crash: Crash): Draft | undefined
   };
 }
 
-/** How far above a refused write near RSP the stack's memory starts; 0 if the write is no such. */
+/** How far above a refused access near RSP the stack's memory starts; 0 if the access is no such. */
 function gapAt(cpu: Cpu, address: Linear): number {
   const rsp = stackPointer(cpu);
   if (address < rsp - BELOW || address > rsp + LARGEST_FRAME) return 0;

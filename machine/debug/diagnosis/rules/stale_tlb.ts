@@ -19,7 +19,7 @@ export function* staleTlb(inquiry: Inquiry, use: StaleUse): Work<Draft> {
     : `now give ${hex(physical)}`;
   const { cr3 } = cpu;
   const write = yield* lastEntryWrite(inquiry, count, use.entries);
-  const load = yield* inquiry.lastChange(count, { value: () => cpu.cr3 === cr3 });
+  const load = yield* inquiry.lastChange(count, { value: () => cpu.cr3 === cr3, since: write });
   // Only a global entry outlives a load of CR3.
   const isGlobal = (load ?? -1) > (write ?? -1);
   return {

@@ -1,6 +1,7 @@
 /** Keeps track of the handlers that have been entered and have not returned. It runs on every event. */
 
 import type { Cpu } from "../../../cpu/cpu.ts";
+import { DOUBLE_FAULT } from "../../../cpu/fault.ts";
 import type { CpuEvent, Interrupted } from "../../../cpu/hooks.ts";
 import { RSP, SS } from "../../../cpu/registers.ts";
 import type { Linear } from "../../../memory/address.ts";
@@ -28,6 +29,22 @@ export function stackPointer(cpu: Cpu): Linear {
 /** Whether a stack pointer lies in the frames that a handler has made, or right at its entry. */
 export function isWithin(handler: Handler, rsp: Linear): boolean {
   return rsp <= handler.rsp + 8 && rsp > handler.rsp - STACK_SPAN;
+}
+
+/** A double fault is explained as soon as it is delivered. */
+export function isUnexplainedFault({ event }: Handler): boolean {
+  return event.kind === "exception" && event.vector !== DOUBLE_FAULT;
+}
+
+/** Whether an open handler deserves a look: it serves a fault, or the code has left its frame. */
+export function mayBeFatal(cpu: Cpu, handler: Handler): boolean {
+  if (handler.event.kind === "exception") return isUnexplainedFault(handler);
+  const { physical } = cpu.mmu.inspect(handler.rsp);
+  const { memory } = cpu.machine;
+  const pushed = physical !== null && physical < memory.ramSize &&
+    memory.arena.get(memory.pointer(physical), 4) >>> 0;
+  const above = stackPointer(cpu) - handler.rsp;
+  return pushed !== handler.from.rip >>> 0 || (above > 0 && above <= 256);
 }
 
 /** A kernel that switches stacks may return in another order, so this is evidence, not proof. */

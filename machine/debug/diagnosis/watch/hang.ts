@@ -6,7 +6,7 @@
 import { IF } from "../../../cpu/registers.ts";
 import { wakeSources } from "../../../devices/wake_sources.ts";
 import type { Machine } from "../../../machine.ts";
-import { Invariance, type Proof, Recurrence } from "./proofs.ts";
+import { Invariance, Recurrence, type Trial } from "./proofs.ts";
 
 /** Which input may still arrive from outside. */
 export interface Inputs {
@@ -18,8 +18,6 @@ export interface Inputs {
 /** Looks grow rarer with the age of the run, between bounds in steps. */
 const SAMPLING = { least: 20_000, most: 4_000_000, share: 1 / 16 };
 const TRACING = { least: 2_000_000, most: 500_000_000, share: 1 };
-/** How many steps a trace may take, and how many if the registers have been seen to repeat. */
-const TRACE = { brief: 100, thorough: 2000 };
 const MOST_SAMPLES = 1024;
 
 export class HangWatch {
@@ -29,10 +27,8 @@ export class HangWatch {
   readonly #samples = new Map<string, number>();
   #nextSample: number;
   #nextTrace: number;
-  #proof: Proof | undefined;
-  #hasRepeated = false;
-  /** The first few repeats get a trace at once, since most hangs come early. */
-  #earlyTraces = 3;
+  #trial: Trial | undefined;
+  #nextRecurrence = 0;
   #spinningSince = Infinity;
 
   constructor(machine: Machine) {
@@ -44,7 +40,7 @@ export class HangWatch {
 
   /** The count by which `isStuck` must be asked again. */
   get nextLook(): number {
-    return this.#proof?.until ?? this.#nextSample;
+    return this.#trial?.until ?? this.#nextSample;
   }
 
   /** For how many steps every sample has found the CPU where it was before. */
@@ -54,42 +50,41 @@ export class HangWatch {
 
   isStuck(inputs: Inputs): boolean {
     const { cpu, clock, board } = this.#machine;
-    if (this.#proof) {
-      const verdict = this.#proof.check();
-      if (verdict !== "open") this.close();
-      if (verdict !== "failed") return verdict === "proven";
-      this.#samples.clear();
-      this.#nextSample = this.#after(SAMPLING);
-    }
+    const trial = this.#trial;
+    const verdict = trial?.check();
+    if (verdict === "open") return false;
+    this.close();
+    if (verdict === "passed" && trial instanceof Invariance) return true;
+    if (verdict === "failed") this.#samples.clear();
+    if (verdict) this.#nextSample = this.#after(SAMPLING);
+
     const isDue = clock.instructions >= this.#nextSample;
-    if (!isDue && !cpu.halted) return false;
+    if (!isDue && !cpu.halted && verdict !== "passed") return false;
     const period = isDue ? this.#sample() : undefined;
     const coming = wakeSources(board).filter(({ needs }) =>
       needs === "timer" || (needs === "serial" ? inputs.serial : inputs.keyboard)
     );
-    if (!cpu.nmiBlocked && (cpu.nmiPending || coming.some(({ nmi }) => nmi))) {
-      return false;
-    }
+    if (!cpu.nmiBlocked && (cpu.nmiPending || coming.some(({ nmi }) => nmi))) return false;
     const mayCome = cpu.interruptLine || coming.length > 0;
     if (mayCome && cpu.controlFlags & IF) return false;
     if (cpu.halted) return true;
 
-    // With a request already waiting, a round without an interrupt shows that IF is never set.
-    if (period && (cpu.interruptLine || !mayCome)) {
-      this.#proof = new Recurrence(this.#machine, period);
-    } else if (clock.instructions >= this.#nextTrace || (period && this.#earlyTraces-- > 0)) {
-      const steps = this.#hasRepeated ? TRACE.thorough : TRACE.brief;
-      this.#proof = new Invariance(this.#machine, steps, mayCome);
+    if (verdict === "passed") {
+      this.#trial = new Invariance(this.#machine, mayCome, true);
+      this.#nextRecurrence = this.#after(TRACING);
+    } else if (period && clock.instructions >= this.#nextRecurrence) {
+      this.#trial = new Recurrence(this.#machine, period);
+    } else if (clock.instructions >= this.#nextTrace) {
+      this.#trial = new Invariance(this.#machine, mayCome, false);
       this.#nextTrace = this.#after(TRACING);
-      this.#hasRepeated = false;
     }
     return false;
   }
 
   /** Gives up any proof that is under way. */
   close(): void {
-    this.#proof?.close();
-    this.#proof = undefined;
+    this.#trial?.close();
+    this.#trial = undefined;
   }
 
   /** Gives the number of steps since the registers last held these values, if they have. */
@@ -101,7 +96,7 @@ export class HangWatch {
     if (this.#samples.size === MOST_SAMPLES) this.#samples.clear();
     this.#samples.set(key, now);
     this.#nextSample = this.#after(SAMPLING);
-    this.#hasRepeated ||= seen !== undefined;
+
     this.#spinningSince = seen === undefined ? Infinity : Math.min(this.#spinningSince, now);
     return seen === undefined ? undefined : now - seen;
   }

@@ -1,4 +1,4 @@
-/** Two ways to prove that a running CPU is in a loop that it can never leave. Both only observe. */
+/** Shows that a running CPU is in a loop that it can never leave. All of it only observes. */
 
 import { IF, REGISTER_NAMES, RSP } from "../../../cpu/registers.ts";
 import type { Machine } from "../../../machine.ts";
@@ -9,17 +9,19 @@ import { READ, type WatchHit, WRITE } from "../../../memory/watchpoints.ts";
 import { FLAGS, isUnderstood, registerCell, repeatsForever } from "./taint.ts";
 import { isConditionalJump, observe, Tracer } from "./tracer.ts";
 
-/** An attempt at a proof. The machine runs to `until`, and then `check` is asked. */
-export interface Proof {
+/** An experiment. The machine runs to `until`, and then `check` is asked. */
+export interface Trial {
   readonly until: number;
-  check(): "proven" | "failed" | "open";
+  check(): "passed" | "failed" | "open";
   close(): void;
 }
 
 /** A loop that writes to more pages than this is taken to be at work. */
 const MOST_PAGES = 8;
+/** How long a round may be, if the state recurs and if something counts. */
+const MOST_STEPS = { recurring: 60_000, counting: 200 };
 /** What these give depends on time, or acts on a device. */
-const REACHES_OUT = /^(rdtsc|rdmsr|wrmsr|hlt)/;
+const REACHES_OUT = /^(rdtsc|rdpmc|rdmsr|wrmsr|hlt)/;
 /** Writing to the port for POST codes is a way to wait. */
 const DELAY_PORT = 0x80;
 
@@ -29,20 +31,19 @@ function fingerprint({ cpu }: Machine): string {
   return JSON.stringify(state, (_, value) => typeof value === "bigint" ? `${value}` : value);
 }
 
-/** Calls back when the guest does what a device or the time has a say in, or takes an interrupt. */
+/** Calls back when the guest uses a port or takes an interrupt. */
 function watchOutside({ cpu, ports }: Machine, disturb: () => void): (() => void)[] {
   return [
     observe(ports.observers, (port) => port !== DELAY_PORT && disturb()),
     observe(cpu.hooks.delivered, ({ kind }) => kind === "interrupt" && disturb()),
-    observe(cpu.hooks.executed, (done) => REACHES_OUT.test(done.definition.mnemonic) && disturb()),
   ];
 }
 
 /**
- * The machine is deterministic: if the CPU and memory are after some steps as they were before, and
- * no device had a say, it will go round for ever. This runs at full speed.
+ * Checks, at full speed, whether the CPU and memory are after some steps as they were before. It
+ * cannot see `rdtsc` or `sti`, so it only tells when the slow `Invariance` is worth its cost.
  */
-export class Recurrence implements Proof {
+export class Recurrence implements Trial {
   readonly until: number;
   readonly #machine: Machine;
   readonly #start: string;
@@ -61,14 +62,14 @@ export class Recurrence implements Proof {
     this.#watchWrites(0, memory.ramSize);
   }
 
-  check(): "proven" | "failed" | "open" {
+  check(): "passed" | "failed" | "open" {
     const { clock, memory } = this.#machine;
     if (this.#disturbed) return "failed";
     if (clock.instructions < this.until) return "open";
     const unchanged = [...this.#originals].every(([page, bytes]) =>
       memory.peek(page, PAGE_SIZE).every((byte, i) => byte === bytes[i])
     );
-    return unchanged && fingerprint(this.#machine) === this.#start ? "proven" : "failed";
+    return unchanged && fingerprint(this.#machine) === this.#start ? "passed" : "failed";
   }
 
   close(): void {
@@ -100,10 +101,10 @@ export class Recurrence implements Proof {
 }
 
 /**
- * Goes through one round of a loop step by step. That shows whether IF is ever set, and whether what
- * changes from round to round could ever turn a branch.
+ * The proof: one round of a loop, step by step. The machine is deterministic, so if no device,
+ * clock or interrupt has a say, and what changes can turn no branch, it will go round for ever.
  */
-export class Invariance implements Proof {
+export class Invariance implements Trial {
   until: number;
   readonly #machine: Machine;
   readonly #tracer: Tracer;
@@ -113,28 +114,35 @@ export class Invariance implements Proof {
   readonly #interruptsMayCome: boolean;
   #disturbed = false;
 
-  constructor(machine: Machine, mostSteps: number, interruptsMayCome: boolean) {
+  /** Once the state is known to recur, inner loops are followed through until it does. */
+  constructor(machine: Machine, interruptsMayCome: boolean, readonly recurs: boolean) {
     const { cpu, clock } = this.#machine = machine;
     const registers = REGISTER_NAMES.map((_, i) => cpu.get(i));
     this.#start = { state: fingerprint(machine), rip: cpu.rip, rflags: cpu.rflags, registers };
-    this.#lastCount = clock.instructions + mostSteps;
+    this.#lastCount = clock.instructions + (recurs ? MOST_STEPS.recurring : MOST_STEPS.counting);
     this.#interruptsMayCome = interruptsMayCome;
     this.#closers = watchOutside(machine, () => this.#disturbed = true);
     this.#tracer = new Tracer(machine);
     this.until = this.#tracer.beginStep().count + 1;
   }
 
-  check(): "proven" | "failed" | "open" {
+  check(): "passed" | "failed" | "open" {
     const { cpu, clock, memory } = this.#machine;
     if (clock.instructions < this.until) return "open";
-    const { accesses } = this.#tracer.steps.at(-1)!;
-    const usesDevice = accesses.some(({ physical }) => !memory.isDirect(physical, false));
+    const { accesses, instruction } = this.#tracer.steps.at(-1)!;
+    const usesDevice = REACHES_OUT.test(instruction?.definition.mnemonic ?? "") ||
+      accesses.some(({ physical }) => !memory.isDirect(physical, false));
     const interruptible = this.#interruptsMayCome && cpu.controlFlags & IF;
     if (this.#disturbed || usesDevice || interruptible || clock.instructions > this.#lastCount) {
       return "failed";
     }
-    if (cpu.rip === this.#start.rip && cpu.get(RSP) === this.#start.registers[RSP]) {
-      return this.#judgeRound() ? "proven" : "failed";
+    const { rip, registers } = this.#start;
+    if (
+      cpu.rip === rip &&
+      registers.every((value, i) => cpu.get(i) === value || (!this.recurs && i !== RSP))
+    ) {
+      if (this.#judgeRound()) return "passed";
+      if (!this.recurs) return "failed";
     }
     this.until = this.#tracer.beginStep().count + 1;
     return "open";
@@ -150,6 +158,7 @@ export class Invariance implements Proof {
     const { steps, originals } = this.#tracer;
     const bytes = [...originals.keys()].filter((at) => memory.peek(at, 1)[0] !== originals.get(at));
     if (bytes.length === 0 && fingerprint(this.#machine) === this.#start.state) return true;
+    if (this.recurs) return false;
     if (!steps.every(({ instruction }) => instruction && isUnderstood(instruction))) return false;
     // A loop that counts and has no way out waits for nothing: it is at the work it was given.
     if (!steps.some(({ instruction }) => isConditionalJump(instruction!))) return false;
