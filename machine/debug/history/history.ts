@@ -53,7 +53,7 @@ const COMPANION_BYTES = 24 << 10;
 const LEGACY = { start: 0xa0000, end: 0x100000 };
 
 /** The bounds on the steps of one run, which adapt so that it takes about a millisecond. */
-const SLICE = { least: 1 << 10, most: 1 << 21, ms: 1 };
+const SLICE = { least: 1 << 10, most: 1 << 22, ms: 1 };
 
 export class History {
   readonly budget: number;

@@ -7,6 +7,7 @@ const FIELD_BYTES = 16;
 export function weigh(value: unknown, earlier?: unknown): number {
   if (typeof value !== "object" || value === null || value === earlier) return 0;
   if (ArrayBuffer.isView(value)) return OBJECT_BYTES + value.byteLength;
+  if (Array.isArray(value) && typeof value[0] !== "object") return OBJECT_BYTES + 8 * value.length;
   const fields = value as Record<string, unknown>;
   const earlierFields = earlier as Record<string, unknown> | null | undefined;
   let bytes = OBJECT_BYTES;
