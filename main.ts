@@ -5,7 +5,11 @@
  * along the path of a headless run, what is loaded late goes through `import.meta.resolve`.
  */
 
-import { runCommand } from "./cli/command.ts";
+import { importJoined } from "./cli/bundle/loader.ts";
+
+const url = import.meta.resolve("./cli/command.ts");
+const { runCommand }: typeof import("./cli/command.ts") =
+  await (Deno.args[0] === "run" ? importJoined(url) : import(url));
 
 Deno.exit(
   await runCommand(Deno.args, {
