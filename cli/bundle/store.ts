@@ -31,10 +31,10 @@ function hash(text: string): string {
   return `${(a >>> 0).toString(36)}${(b >>> 0).toString(36)}`;
 }
 
-/** npm gives every file the same time of modification, but not the same time of change. */
+/** npm gives every file the same time of modification, and the time of change is in seconds. */
 export function stampOf(file: string): string {
   const { size, ctime, mtime } = Deno.statSync(new URL(file));
-  return `${size} ${Number(ctime ?? mtime)}`;
+  return `${size} ${Number(mtime)} ${Number(ctime)}`;
 }
 
 export class Store {
