@@ -3,13 +3,13 @@
  * so the machine is on the main thread, and what a plain headless run doesn't need is loaded late.
  */
 
+import type { Debugger } from "../machine/debug/debugger.ts";
 import { InputError } from "../machine/errors.ts";
 import { boot, CHANNELS } from "../protocol/host/boot.ts";
-import { withFile } from "../protocol/host/files.ts";
 import { Host } from "../protocol/host/host.ts";
 import { mainFile } from "../protocol/host/setup.ts";
 import { Consoles } from "./consoles.ts";
-import { parseFlags, seconds, type Syntax } from "./flags.ts";
+import { parseFlags, type Syntax } from "./flags.ts";
 import {
   compiled,
   completePlan,
@@ -18,52 +18,46 @@ import {
   takeImage,
 } from "./machine_flags.ts";
 import { emptyPlan, type Plan } from "./qemu/plan.ts";
+import {
+  HUNG,
+  interrupted,
+  leaveResults,
+  type Outcome,
+  outcomeOf,
+  prepareResults,
+  type Remains,
+  RESULT_FLAGS,
+  type ResultOptions,
+  TIMED_OUT,
+} from "./results.ts";
 import { feedInput, invite } from "./run/attendants.ts";
-import { HUNG, type Outcome, outcomeOf, reportOf, TIMED_OUT } from "./run/outcome.ts";
 import { writeBack } from "./run/write_back.ts";
 import { complain, interruption, timerMs } from "./terminal.ts";
 
-interface Options extends Plan, ServingOptions {
-  timeout?: number;
-  screen?: boolean;
-  screenshot?: string;
-  report?: string;
-}
+type Options = Plan & ServingOptions & ResultOptions;
 
 const SYNTAX: Syntax<Options> = {
   usage: "run [IMAGE] [FLAGS]",
   summary: "Runs a kernel, disk image, ISO, snapshot or TypeScript kernel to its end.\n" +
     "Without -display none or -nographic it also serves the debugger.",
   operand: takeImage,
-  sections: {
-    "The end of the run": {
-      "--timeout": {
-        value: "SECONDS",
-        help: "Give up after this much wall time",
-        apply: (options, value) => options.timeout = seconds(value),
-      },
-      "--screen": { help: "Print the text screen", apply: (options) => options.screen = true },
-      "--screenshot": {
-        value: "FILE",
-        help: "Write the screen as a PNG",
-        apply: (options, path) => options.screenshot = path,
-      },
-      "--report": {
-        value: "FILE",
-        help: "Write the outcome and the findings as JSON",
-        apply: (options, path) => options.report = path,
-      },
-    },
-    ...MACHINE_SECTIONS,
-  },
+  sections: { "The end of the run": RESULT_FLAGS, ...MACHINE_SECTIONS },
   notes: "Exit status: odd from isa-debug-exit, 0 power-off, 2 bad flags or image,\n" +
     "4 triple fault, 6 the guest can never go on, 124 timeout.",
 };
 
-/** With nobody but signals and standard input to serve, the event loop can wait this long. */
-const UNATTENDED_TURN_MS = 20;
+const canAttach = ({ headless, gdbPort }: Plan) => !headless || gdbPort !== undefined;
 
-/** Routes output and prints findings. Resolves the function it returns once all are printed. */
+/** The first timer of a process loads node:timers, which a short headless run is spared. */
+function setDeadline(host: Host, seconds: number, isAttended: boolean, expire: () => void): void {
+  const deadline = performance.now() + timerMs(seconds);
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const arm = () => timer ??= setTimeout(expire, Math.max(1, deadline - performance.now()));
+  if (isAttended) arm();
+  else host.hooks.turn.push(arm);
+}
+
+/** Routes output and prints findings. The function that it returns waits until all are printed. */
 function connectOutput(host: Host, consoles: Consoles): () => Promise<void> {
   let printed = Promise.resolve();
   const connect = () => {
@@ -88,15 +82,14 @@ function connectOutput(host: Host, consoles: Consoles): () => Promise<void> {
 
 /** Runs the machine until the guest, the clock or the user ends the run. */
 async function attend(host: Host, consoles: Consoles, options: Options): Promise<Outcome> {
-  const { setup, timeout, headless, gdbPort } = options;
-  const isAttended = !headless || gdbPort !== undefined;
+  const { setup, timeout } = options;
+  const isAttended = canAttach(options);
   const end = Promise.withResolvers<Outcome>();
-  const quit = () => end.resolve({ outcome: "interrupted", status: 0 });
-  interruption().then((status) => end.resolve({ outcome: "interrupted", status }));
-  if (timeout) setTimeout(() => end.resolve(TIMED_OUT), timerMs(timeout));
+  const quit = () => end.resolve(interrupted());
+  interruption().then((status) => end.resolve(interrupted(status)));
+  if (timeout) setDeadline(host, timeout, isAttended, () => end.resolve(TIMED_OUT));
   const attendants = await invite(host, options, quit);
   feedInput(host, consoles, options, quit);
-  host.turnMs = isAttended ? 0 : UNATTENDED_TURN_MS;
   host.hooks.stopped.push(async (stop) => {
     const outcome = stop.reason === "hang" && !isAttended ? HUNG : outcomeOf(stop, setup.reboot);
     if (!outcome || (options.linger && isAttended)) return;
@@ -112,28 +105,27 @@ async function attend(host: Host, consoles: Consoles, options: Options): Promise
   return outcome;
 }
 
-async function leaveResults(host: Host, consoles: Consoles, options: Options, outcome: Outcome) {
-  const { debug, debug: { machine } } = host;
-  const { report, screenshot } = options;
-  if (options.screen) {
-    const { readText }: typeof import("../machine/devices/vga/screen.ts") = await import(
-      import.meta.resolve("../machine/devices/vga/screen.ts")
-    );
-    const text = readText(machine.board.vga);
-    if (text) consoles.print(text.lines.slice(0, text.lines.findLastIndex((line) => line) + 1));
-    else complain("the screen is in a graphics mode. --screenshot FILE saves it.");
-  }
-  if (report) {
-    const text = await reportOf(debug, outcome);
-    withFile("write", report, () => Deno.writeTextFileSync(report, text));
-  }
-  if (screenshot) {
-    const { captureScreen }: typeof import("../protocol/host/screen.ts") = await import(
-      import.meta.resolve("../protocol/host/screen.ts")
-    );
-    const { png } = await captureScreen(machine);
-    withFile("write", screenshot, () => Deno.writeFileSync(screenshot, png));
-  }
+function remainsOf({ machine, instructions, findings }: Debugger): Remains {
+  return {
+    async lines() {
+      const { readText }: typeof import("../machine/devices/vga/screen.ts") = await import(
+        import.meta.resolve("../machine/devices/vga/screen.ts")
+      );
+      return readText(machine.board.vga)?.lines;
+    },
+    async png() {
+      const { captureScreen }: typeof import("../protocol/host/screen.ts") = await import(
+        import.meta.resolve("../protocol/host/screen.ts")
+      );
+      return (await captureScreen(machine)).png;
+    },
+    async facts() {
+      const { wireFinding }: typeof import("../protocol/host/wire.ts") = await import(
+        import.meta.resolve("../protocol/host/wire.ts")
+      );
+      return { instructions, findings: findings.map(wireFinding) };
+    },
+  };
 }
 
 /** Runs the command, and gives its exit status. */
@@ -141,7 +133,7 @@ export async function main(args: string[]): Promise<number> {
   const options: Options = emptyPlan();
   if (!parseFlags(SYNTAX, args, options)) return 0;
   completePlan(options);
-  const isAttended = !options.headless || options.gdbPort !== undefined;
+  const isAttended = canAttach(options);
   if (!mainFile(options.setup)) throw new InputError("give an image, as in `longmode run os.img`.");
   if (options.paused && !isAttended) {
     throw new InputError("-S waits for a debugger: add -s, or leave out -display none.");
@@ -153,12 +145,7 @@ export async function main(args: string[]): Promise<number> {
     unattended: !isAttended,
   };
   const host = new Host(await boot(options.setup, policy));
-  // A path that can't be written should fail now, and not after a long run.
-  for (const path of [options.report, options.screenshot]) {
-    if (path) {
-      withFile("write", path, () => Deno.openSync(path, { write: true, create: true }).close());
-    }
-  }
+  prepareResults(options);
   const consoles = new Consoles(options);
   const findingsPrinted = connectOutput(host, consoles);
   options.remarks.forEach(complain);
@@ -168,7 +155,7 @@ export async function main(args: string[]): Promise<number> {
   const outcome = await attend(host, consoles, options);
   if (!options.discardWrites) writeBack(machine, options.setup);
   await findingsPrinted();
-  await leaveResults(host, consoles, options, outcome);
+  await leaveResults(options, outcome, remainsOf(host.debug), consoles);
   const truncation = machine.firmware.truncation();
   if (truncation && ["hang", "triple-fault", "timeout"].includes(outcome.outcome)) {
     throw new InputError(truncation);

@@ -2,13 +2,15 @@
 
 import { BUILT_IN_KERNEL } from "../kernel/compiler/paths.ts";
 import { InputError } from "../machine/errors.ts";
+import { fromBase64 } from "../protocol/base64.ts";
 import type { Hub } from "../protocol/daemon/hub.ts";
 import type { ServedMachine } from "../protocol/daemon/served_machine.ts";
 import { ErrorCode, RpcError } from "../protocol/errors.ts";
 import { mainFile, USUAL_DEBUG_EXIT } from "../protocol/host/setup.ts";
+import type { Method, Result } from "../protocol/schemas/mod.ts";
 import { Consoles } from "./consoles.ts";
 import { makeHub, publish } from "./daemon.ts";
-import { parseFlags, seconds, type Syntax } from "./flags.ts";
+import { parseFlags, type Syntax } from "./flags.ts";
 import {
   compiled,
   completePlan,
@@ -17,14 +19,21 @@ import {
   takeImage,
 } from "./machine_flags.ts";
 import { emptyPlan, type Plan } from "./qemu/plan.ts";
-import { TIMED_OUT } from "./run/outcome.ts";
+import {
+  interrupted,
+  leaveResults,
+  type Outcome,
+  outcomeOf,
+  prepareResults,
+  type Remains,
+  RESULT_FLAGS,
+  type ResultOptions,
+  TIMED_OUT,
+} from "./results.ts";
 import { complain, interruption, timerMs } from "./terminal.ts";
 import { watch } from "./watch.ts";
 
-interface Options extends Plan, ServingOptions {
-  watch?: boolean;
-  timeout?: number;
-}
+type Options = Plan & ServingOptions & ResultOptions & { watch?: boolean };
 
 const SYNTAX: Syntax<Options> = {
   usage: "serve [IMAGE] [FLAGS]",
@@ -37,12 +46,8 @@ const SYNTAX: Syntax<Options> = {
         help: "Boot again when the kernel changes, keeping breakpoints",
         apply: (options) => options.watch = true,
       },
-      "--timeout": {
-        value: "SECONDS",
-        help: "Stop after this much wall time",
-        apply: (options, value) => options.timeout = seconds(value),
-      },
     },
+    "When the daemon stops, of its first machine": RESULT_FLAGS,
     ...MACHINE_SECTIONS,
   },
 };
@@ -61,6 +66,24 @@ function mirror(machine: ServedMachine, consoles: Consoles): void {
   });
 }
 
+function query<M extends Method>(machine: ServedMachine, method: M): Promise<Result<M>> {
+  return machine.call(method, {}) as Promise<Result<M>>;
+}
+
+function remainsOf(machine: ServedMachine): Remains {
+  return {
+    async lines() {
+      const { mode, lines } = await query(machine, "screen.read");
+      return mode === "text" ? lines : undefined;
+    },
+    png: async () => fromBase64((await query(machine, "screen.capture")).png),
+    facts: async () => ({
+      instructions: (await machine.status()).instructions,
+      ...await query(machine, "findings.list"),
+    }),
+  };
+}
+
 function reportDeaths(hub: Hub): void {
   let known = new Set<string>();
   hub.listChanged.push(() => {
@@ -75,13 +98,14 @@ export async function main(args: string[]): Promise<number> {
   const options: Options = emptyPlan();
   if (!parseFlags(SYNTAX, args, options)) return 0;
   completePlan(options);
-  const end = Promise.withResolvers<number>();
-  interruption().then(() => end.resolve(0));
-  if (options.timeout) setTimeout(() => end.resolve(TIMED_OUT.status), timerMs(options.timeout));
+  const end = Promise.withResolvers<Outcome>();
+  interruption().then(() => end.resolve(interrupted()));
+  if (options.timeout) setTimeout(() => end.resolve(TIMED_OUT), timerMs(options.timeout));
   if (!mainFile(options.setup)) options.setup.image = { name: BUILT_IN_KERNEL };
   options.setup.board.debugExit ??= USUAL_DEBUG_EXIT;
 
   const { setup, sources } = await compiled(options.setup);
+  prepareResults(options);
   const consoles = new Consoles(options);
   const hub = makeHub(setup, options);
   reportDeaths(hub);
@@ -102,11 +126,15 @@ export async function main(args: string[]): Promise<number> {
   consoles.readInput({
     bytes: async (port, data) => void await ask("serial.write", { port, data }),
     ended() {},
-    quit: () => end.resolve(0),
+    quit: () => end.resolve(interrupted()),
   });
   if (options.watch) watch(machine, options.setup, sources, options.paused);
-  const status = await end.promise;
+  const ending = await end.promise;
   await server.close();
+  if (hub.find(id) && machine.summary.state !== "dead") {
+    const outcome = outcomeOf(await query(machine, "exec.pause"), false) ?? ending;
+    await leaveResults(options, outcome, remainsOf(machine), consoles);
+  }
   await hub.close();
-  return status;
+  return ending.status;
 }

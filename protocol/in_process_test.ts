@@ -48,6 +48,14 @@ Deno.test("an address may have either case, underscores and spaces", async () =>
   }
 });
 
+Deno.test("registers are written in any of three spellings", async () => {
+  await using client = await launch(small(SECTORS.spin));
+  await client.call("registers.write", { rax: "0xFFFF_FFFF_FFFF_FFFF" });
+  await client.call("registers.write", { registers: { rbx: 2 } });
+  const { rax, rbx, rcx } = await client.call("registers.write", { name: "rcx", value: "3" });
+  assert.deepEqual([rax, rbx, rcx], ["0xffffffffffffffff", "0x2", "0x3"]);
+});
+
 Deno.test("serial output is announced once, and read as of the present step", async () => {
   await using client = await launch(small(SECTORS.hello));
   const heard: number[] = [];

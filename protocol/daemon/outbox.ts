@@ -35,8 +35,8 @@ export class Outbox implements Watcher {
   #unsent = 0;
   #held: Announcement[] = [];
   #machine: ServedMachine | undefined;
-  /** For each port, the offset of the next byte to send, within `#revision`. */
-  #cursors: number[] = [];
+  /** For COM1 and each other port that it follows, the next offset to send, within `#revision`. */
+  #cursors = new Map<number, number>();
   #revision = "";
   /** Whether the client must still be told that output has started anew. */
   #restarted = false;
@@ -65,7 +65,7 @@ export class Outbox implements Watcher {
     if (!machine) return;
     machine.watchers.add(this);
     this.#revision = machine.revision;
-    this.#cursors = machine.logs.map(({ end }) => end);
+    this.#cursors = new Map([[0, machine.logs[0].end]]);
   }
 
   /** Sends a port's output from an offset on. An offset of another revision counts as 0. */
@@ -74,7 +74,7 @@ export class Outbox implements Watcher {
     if (!machine) return;
     this.#noteRestart(machine);
     const isKnown = (revision ?? machine.revision) === machine.revision;
-    this.#cursors[port] = isKnown ? Math.min(from, machine.logs[port].end) : 0;
+    this.#cursors.set(port, isKnown ? Math.min(from, machine.logs[port].end) : 0);
     this.#restarted ||= !isKnown;
     this.#sendOutput();
   }
@@ -113,23 +113,24 @@ export class Outbox implements Watcher {
   #noteRestart(machine: ServedMachine): void {
     if (this.#revision === machine.revision) return;
     this.#revision = machine.revision;
-    this.#restarted ||= this.#cursors[0] > 0;
-    this.#cursors.fill(0);
+    this.#restarted ||= this.#cursors.get(0)! > 0;
+    for (const port of this.#cursors.keys()) this.#cursors.set(port, 0);
   }
 
   #sendOutput(): void {
     const machine = this.#machine;
     if (!machine) return;
     this.#noteRestart(machine);
-    machine.logs.forEach((log, port) => {
-      while (!this.congested && (this.#cursors[port] < log.end || this.#restarted)) {
-        const offset = Math.max(this.#cursors[port], log.start);
+    for (let [port, cursor] of this.#cursors) {
+      const log = machine.logs[port];
+      while (!this.congested && (cursor < log.end || this.#restarted)) {
+        const offset = Math.max(cursor, log.start);
         const bytes = log.read(offset, offset + SERIAL_PIECE);
-        this.#cursors[port] = offset + bytes.length;
+        this.#cursors.set(port, cursor = offset + bytes.length);
         this.#restarted = false;
         const params = { data: toBase64(bytes), port, offset, revision: machine.revision };
         this.#notify({ kind: "notification", method: "serial", params });
       }
-    });
+    }
   }
 }

@@ -13,11 +13,14 @@ export interface HostHooks {
   running: (() => void)[];
   /** A slice has ended, and the operation goes on. */
   slice: ((progress: Progress) => void)[];
+  /** The event loop is about to get a turn. A short run that isn't paced ends before any. */
+  turn: (() => void)[];
   stopped: ((stop: Stop) => void)[];
   /** `debug` is another one. */
   replaced: (() => void)[];
 }
 
+const UNPACED_TURN_MS = 100;
 /** A guest that spins for ever gets one slice in so many milliseconds. */
 const STUCK_SLEEP_MS = 100;
 /** Timers hold their delay in 32 bits. */
@@ -25,11 +28,12 @@ const LONGEST_SLEEP_MS = 60_000;
 
 /** Runs one machine at a time. */
 export class Host {
-  readonly hooks: HostHooks = { running: [], slice: [], stopped: [], replaced: [] };
-  /** Whether a halted guest waits in real time. If not, it skips to its next timer. */
+  readonly hooks: HostHooks = { running: [], slice: [], turn: [], stopped: [], replaced: [] };
+  /**
+   * Whether somebody may be talking to the guest. If not, it skips its waits, and the event loop
+   * gets a turn only now and then.
+   */
   paced = true;
-  /** The event loop gets a turn after so many milliseconds of slices. */
-  turnMs = 0;
 
   #debug: Debugger;
   #stop: Stop | null;
@@ -151,9 +155,10 @@ export class Host {
       else if (value !== "idle") pacer.rebase(clock.now, now);
       for (const hook of this.hooks.slice) hook(value);
       this.#release();
+      if (!this.paced && value !== "idle" && now - lastTurn < UNPACED_TURN_MS) continue;
+      for (const hook of this.hooks.turn) hook();
       if (value === "idle") await this.#sleep(pacer.sleepFor(clock.next, now));
       else if (value === "running" && debug.diagnosis?.stuck) await this.#sleep(STUCK_SLEEP_MS);
-      else if (now - lastTurn < this.turnMs) continue;
       else await new Promise((resolve) => setImmediate(resolve));
       lastTurn = performance.now();
       // With no timer set, the guest can't tell how long it has waited.

@@ -30,6 +30,8 @@ export const Registers = z.record(RegisterName, Hex).meta({ id: "Registers" });
 /** How the CPU translates addresses. */
 export const Paging = z.enum(["off", "32-bit", "pae", "4-level"]);
 
+const RegisterChanges = z.partialRecord(RegisterName, Bits);
+
 const CodeSize = z.literal([16, 32, 64]);
 
 const SEGMENT = {
@@ -49,7 +51,12 @@ export const CPU_METHODS = {
   "registers.read": method("Every register.", {}, Registers),
   "registers.write": {
     summary: 'Sets the registers that are named, as in `{"rax": "0x2a"}`. A new future starts.',
-    params: z.partialRecord(RegisterName, Bits),
+    params: z.union([
+      RegisterChanges,
+      z.strictObject({ registers: RegisterChanges }).transform(({ registers }) => registers),
+      z.strictObject({ name: RegisterName, value: Bits })
+        .transform(({ name, value }): z.output<typeof RegisterChanges> => ({ [name]: value })),
+    ], { error: 'expected names as in registers.read, with numbers: {"rax": "0x2a"}' }),
     result: Registers,
   },
   "cpu.read": method(

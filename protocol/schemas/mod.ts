@@ -31,7 +31,7 @@ export const NOTIFICATIONS = {
   running: notification("The machine has started to move.", Nothing),
   stopped: notification("It has stopped.", Stop),
   serial: notification(
-    "New output. Each byte is sent once, however often history replays it.",
+    "New output of COM1, or of a port given to `serial.follow`. A replay sends nothing again.",
     z.object({
       data: Base64,
       port: Count,

@@ -181,3 +181,14 @@ testWith(PERMITTED, "a Worker that dies is reported, and the others go on", asyn
   const { success, stderr } = await new Deno.Command(Deno.execPath(), { args }).output();
   assert.ok(success, new TextDecoder().decode(stderr));
 });
+
+testWith(PERMITTED, "serve leaves a report and the screen when it is stopped", async () => {
+  using folder = sectorFolder();
+  await using daemon = await startDaemon(["hello.img", "--screen", "--report=r"], folder.path);
+  await using client = await connect(daemon.url, { reconnect: false });
+  const { instructions } = await client.call("exec.continue");
+  assert.match((await daemon.stop()).stdout, /\nA\n$/);
+  const report = JSON.parse(Deno.readTextFileSync(`${folder.path}/r`));
+  assert.deepEqual(report, { outcome: "exit", status: 33, instructions, findings: [] });
+  assert.equal((await longmode(["serve", `${folder.path}/r`])).code, 2);
+});
