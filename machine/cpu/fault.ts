@@ -21,11 +21,11 @@ export const ALIGNMENT_CHECK = 17;
 export const XM = 19;
 
 const NAMES = "DE DB NMI BP OF BR UD NM DF - TS NP SS GP PF - MF AC MC XM".split(" ");
-const WITH_ERROR_CODE = [DOUBLE_FAULT, TS, NP, STACK_FAULT, GP, PAGE_FAULT, ALIGNMENT_CHECK];
 
 /** Whether the exception with this vector pushes an error code. */
 export function hasErrorCode(vector: number): boolean {
-  return WITH_ERROR_CODE.includes(vector);
+  return vector === DOUBLE_FAULT || (vector >= TS && vector <= PAGE_FAULT) ||
+    vector === ALIGNMENT_CHECK;
 }
 
 /** `#GP` for 13, and `vector 32` where there is no mnemonic. */

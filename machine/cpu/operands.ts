@@ -1,10 +1,11 @@
 /** Operands and the stack, for instructions that run in TypeScript. Each may throw a `Fault`. */
 
-import { type Linear, toLinear } from "../memory/address.ts";
+import { isCanonical, type Linear, toLinear } from "../memory/address.ts";
 import { ON_STACK, READ, WRITE } from "../memory/mmu.ts";
 import type { Cpu } from "./cpu.ts";
 import type { Instruction } from "./decode/instruction.ts";
 import { OUTSIDE_SEGMENT, OUTSIDE_STACK } from "./emitter.ts";
+import { NO_REGISTER } from "./layout.ts";
 import { FS, RAX, RCX, RDX, SS } from "./registers.ts";
 import { firstOffset, lastOffset, type Segment } from "./system/descriptor.ts";
 
@@ -15,6 +16,18 @@ export function offsetOf(cpu: Cpu, instruction: Instruction, extra = 0): bigint 
   const { base, index, scale, displacement, addressSize } = instruction;
   const sum = cpu.get(base) + (cpu.get(index) << BigInt(scale)) + BigInt(displacement);
   return BigInt.asUintN(8 * addressSize, extra === 0 ? sum : sum + BigInt(extra));
+}
+
+/** The linear address of the memory operand, with no checks. */
+export function addressOf(cpu: Cpu, instruction: Instruction): Linear {
+  const { base, index, displacement, addressSize, segment } = instruction;
+  if (
+    addressSize === 8 && segment < FS && index === NO_REGISTER && typeof displacement === "number"
+  ) {
+    const start = cpu.arena.getSigned(8 * base);
+    if (isCanonical(start)) return start + displacement;
+  }
+  return addBase(cpu, segment, offsetOf(cpu, instruction));
 }
 
 /** Whether a segment allows an access, outside 64-bit mode. */

@@ -59,13 +59,23 @@ export class Arena {
 
   /** Reads 64 bits as a signed number, which is exact for any canonical address. */
   getSigned(pointer: number): number {
-    return this.view.getInt32(pointer + 4, true) * 2 ** 32 + this.view.getUint32(pointer, true);
+    const low = this.view.getInt32(pointer, true);
+    const high = this.view.getInt32(pointer + 4, true);
+    // A small integer needs no allocation.
+    return high === low >> 31 ? low : high * 2 ** 32 + (low >>> 0);
+  }
+
+  /** The same, but a bigint where a number would be rounded. */
+  getExact(pointer: number): number | bigint {
+    const value = this.getSigned(pointer);
+    return Number.isSafeInteger(value) ? value : this.view.getBigUint64(pointer, true);
   }
 
   /** Writes a signed number as 64 bits. */
   setSigned(pointer: number, value: number): void {
-    this.view.setInt32(pointer, value | 0, true);
-    this.view.setInt32(pointer + 4, Math.floor(value / 2 ** 32) | 0, true);
+    const low = value | 0;
+    this.view.setInt32(pointer, low, true);
+    this.view.setInt32(pointer + 4, low === value ? low >> 31 : Math.floor(value / 2 ** 32), true);
   }
 
   /** Reads 1, 2 or 4 bytes, unsigned. */

@@ -7,10 +7,9 @@ import type { Instruction } from "../decode/instruction.ts";
 import { BP, OVERFLOW, protection } from "../fault.ts";
 import { CPL, CR2, CR4, SKIPPED, TSC_OFFSET } from "../layout.ts";
 import {
-  addBase,
+  addressOf,
   getRegister,
   loadAt,
-  offsetOf,
   operandPointer,
   readOperand,
   setRegister,
@@ -144,7 +143,7 @@ export function system(): Definition[] {
     row("mov", "0f 21", "R,D", moveFrom((cpu, index) => cpu.debug.read(index))),
     row("mov", "0f 23", "D,R", moveTo((cpu, index, value) => cpu.debug.write(index, value))),
     ring0("invlpg", "0f 01 /7", "M", (cpu, instruction) => {
-      const address = addBase(cpu, instruction.segment, offsetOf(cpu, instruction));
+      const address = addressOf(cpu, instruction);
       if (isCanonical(address)) cpu.mmu.invalidatePage(address);
     }),
     // There is no cache to empty.

@@ -69,7 +69,7 @@ export function deliver(cpu: Cpu, event: CpuEvent, rflags: number): void {
   }
   if (longMode || switches) {
     stack.push(cpu.segments[SS].selector, size);
-    stack.push(cpu.get(RSP), size);
+    stack.push(size === 8 ? cpu.arena.getExact(8 * RSP) : cpu.getLow(RSP), size);
   }
   pushReturn(cpu, stack, rflags, size);
   if (event.errorCode !== null) stack.push(event.errorCode, size);

@@ -83,7 +83,8 @@ function returnTo(
     const segment = stackSegment(cpu, stack.popSelector(size), ring, long);
     rip = codeOffset(cpu, code, offset);
     const width = long ? 8 : segment.attributes & BIG ? 4 : 2;
-    setRegister(cpu, RSP, width, release === 0 ? top : top + BigInt(release));
+    if (long && typeof top === "number") cpu.arena.setSigned(8 * RSP, top + release);
+    else setRegister(cpu, RSP, width, BigInt(top) + BigInt(release));
     cpu.setSegment(SS, segment);
     if (ring !== cpl) dropPrivilegedSegments(cpu, ring);
   } else {

@@ -107,8 +107,9 @@ export class Stack {
     return size === 8 ? this.cpu.arena.getSigned(pointer) : this.cpu.arena.get(pointer, size);
   }
 
-  popExact(size: number): bigint {
-    return loadAt(this.cpu, this.#take(size), size);
+  /** The same for a value that need not be an address. */
+  popExact(size: number): number | bigint {
+    return size === 8 ? this.cpu.arena.getExact(this.#take(size)) : this.pop(size);
   }
 
   /** Pops `size` bytes, and gives at most the low four. */

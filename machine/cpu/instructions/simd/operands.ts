@@ -9,14 +9,7 @@ import type { Instruction } from "../../decode/instruction.ts";
 import { type Emitter, MISALIGNED } from "../../emitter.ts";
 import { invalidOpcode } from "../../fault.ts";
 import { CR0, CR4, FSW, FTW, X87, XMM } from "../../layout.ts";
-import {
-  addBase,
-  loadAt,
-  offsetOf,
-  operandPointer,
-  readOperand,
-  writeOperand,
-} from "../../operands.ts";
+import { addressOf, loadAt, operandPointer, readOperand, writeOperand } from "../../operands.ts";
 import { CR0_EM, CR0_NE, CR0_TS, CR4_OSFXSR } from "../../registers.ts";
 import { choose, type Expr, type I32, i32, select, type Type, type V128 } from "../../wasm/expr.ts";
 import { at, load32, type Place } from "../../wasm/memory.ts";
@@ -171,7 +164,7 @@ export function sourcePointer(cpu: Cpu, instruction: Instruction, index: number)
   if (!instruction.inMemory(index)) return registerPointer(instruction, index);
   const size = instruction.sizeOf(index);
   const aligned = size === 16 && !instruction.definition.unaligned;
-  if (aligned && addBase(cpu, instruction.segment, offsetOf(cpu, instruction)) & 15) {
+  if (aligned && addressOf(cpu, instruction) & 15) {
     throw MISALIGNED;
   }
   return operandPointer(cpu, instruction, size, READ);

@@ -20,8 +20,7 @@ import {
   XMM,
 } from "../../layout.ts";
 import {
-  addBase,
-  offsetOf,
+  addressOf,
   operandPointer,
   readBytes,
   readOperand,
@@ -183,7 +182,7 @@ function restore(cpu: Cpu, instruction: Instruction, withRegisters: boolean): vo
 }
 
 function imagePointer(cpu: Cpu, instruction: Instruction, access: number): number {
-  if (addBase(cpu, instruction.segment, offsetOf(cpu, instruction)) & 15) throw MISALIGNED_IMAGE;
+  if (addressOf(cpu, instruction) & 15) throw MISALIGNED_IMAGE;
   return operandPointer(cpu, instruction, IMAGE.size, access);
 }
 
