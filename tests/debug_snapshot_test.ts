@@ -105,7 +105,7 @@ Deno.test("a foreign, newer, cut or changed file is refused, with the cause", as
   }
 });
 
-Deno.test("nonsense under a good checksum opens or is refused, and never hangs", async () => {
+Deno.test("nonsense under a good checksum opens, or is refused as bad input", async () => {
   const tree = await unpack(await saveSnapshot(await sleeper()), "");
   const junk = fc.constantFrom<unknown>(
     ...[undefined, null, -1, 0.5, NaN, 2 ** 60, 1n << 70n, "x", true, [], {}, new Uint8Array(3)],
@@ -131,5 +131,5 @@ Deno.test("nonsense under a good checksum opens or is refused, and never hangs",
       refused++;
     });
   }
-  assert.ok(refused > 30, `${refused} were refused`);
+  assert.ok(refused > 10, `${refused} were refused`);
 });

@@ -136,10 +136,10 @@ testWith(GCC, "a breakpoint within a call ends a step over it", async () => {
 });
 
 testWith(GCC, "reverse continue visits the same hits as continue", async () => {
-  const { debug, breakpoints } = await open();
+  const { debug, breakpoints, value } = await open();
   breakpoints.add({ at: "add" });
   breakpoints.add({ port: 0x3f8, access: "write", condition: "al == 0x74" });
-  breakpoints.add({ irq: 0, condition: "ticks == 100" });
+  breakpoints.add({ irq: 0, condition: `[${value("&ticks")}] == 100` });
   breakpoints.add({ vector: 32, condition: "ticks == 200" });
   const stops = [];
   for (let stop; (stop = await finish(debug.continue())).reason !== "exit";) stops.push(stop);
