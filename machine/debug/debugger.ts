@@ -1,8 +1,7 @@
 /**
  * One machine with its history, its output and its diagnosis. It does no I/O: whatever takes long
  * is an `Operation`, which its host drives. A headless run needs only this file, so stepping,
- * symbols and the rules of diagnosis are loaded when they are first used: by a resolved URL, since
- * Deno reads the target of a literal import at every start. mod.ts has the rest.
+ * symbols and the rules of diagnosis are loaded when they are first used. mod.ts has the rest.
  */
 
 import type { Channel, Input } from "../devices/board.ts";
@@ -160,9 +159,7 @@ export class Debugger {
   ): Operation<LastWrite | null> {
     this.#begin();
     try {
-      const { findLastWrite }: typeof import("./last_write.ts") = await import(
-        import.meta.resolve("./last_write.ts")
-      );
+      const { findLastWrite } = await import("./last_write.ts");
       const symbols = await this.loadSymbols();
       const origin = this.instructions;
       this.#report("travelling");
@@ -209,9 +206,7 @@ export class Debugger {
 
   /** The ELF files that symbols come from. */
   async symbolFiles(): Promise<SymbolFile[]> {
-    const { findSymbolFiles }: typeof import("./symbols/mod.ts") = await import(
-      import.meta.resolve("./symbols/mod.ts")
-    );
+    const { findSymbolFiles } = await import("./symbols/mod.ts");
     const { symbols, beside, symbolsInMedia = true } = this.#options;
     return this.#symbolFiles ??= [
       ...symbols?.() ?? [],
@@ -222,9 +217,7 @@ export class Debugger {
   /** The guest's symbols, at the offset where its kernel lies now. */
   async loadSymbols(): Promise<Symbols> {
     if (!this.#symbols) {
-      const { Symbols }: typeof import("./symbols/mod.ts") = await import(
-        import.meta.resolve("./symbols/mod.ts")
-      );
+      const { Symbols } = await import("./symbols/mod.ts");
       const files = await this.symbolFiles();
       this.#symbols ??= new Symbols(files);
     }
@@ -334,9 +327,7 @@ export class Debugger {
   }
 
   async #stepping(direction: "forward" | "backward", options: StepOptions) {
-    const { step }: typeof import("./stepping/mod.ts") = await import(
-      import.meta.resolve("./stepping/mod.ts")
-    );
+    const { step } = await import("./stepping/mod.ts");
     const symbols = (options.unit ?? "instruction") === "instruction"
       ? null
       : await this.loadSymbols();

@@ -1,9 +1,7 @@
 /** The whole debugger. This is a heavy import: a headless run needs only debugger.ts. */
 
-// A Debugger loads these on demand, which needs no permission once they are imported here.
+// Diagnosis loads its rules on demand, which needs no permission once they are imported here.
 import "./diagnosis/explain.ts";
-import "./last_write.ts";
-import "./stepping/mod.ts";
 
 export { Breakpoints } from "./breakpoints.ts";
 export { Debugger, type DebuggerOptions } from "./debugger.ts";
