@@ -142,6 +142,7 @@ Deno.test("what is past a limit is refused with the code for that", async () => 
   await assert.rejects(client.call("upload.begin", { size: LIMITS.uploadSize + 1 }), limit);
   await client.call("upload.begin", { size: LIMITS.uploadSize / 2 + 1 });
   await assert.rejects(client.call("upload.begin", { size: LIMITS.uploadSize / 2 }), limit);
+  await assert.rejects(client.call("keyboard.send", { scancodes: Array(1 << 20).fill(-1) }), limit);
   const text = "x".repeat(LIMITS.inputLength);
   await assert.rejects(client.call("keyboard.type", { text: `${text}x` }), limit);
   await assert.rejects(async () => {

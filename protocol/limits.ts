@@ -6,6 +6,8 @@ const MIB = 2 ** 20;
 export const LIMITS = {
   /** One JSON-RPC message. */
   messageSize: 16 * MIB,
+  /** The commas and opening brackets of one message: a value costs far more than its text. */
+  messageValues: 100_000,
   /** One `memory.read` or `memory.write`. */
   readLength: MIB,
   /** Connections at once. */

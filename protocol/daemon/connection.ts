@@ -10,7 +10,7 @@ import { failureOf } from "../session/messages.ts";
 import type { Hub } from "./hub.ts";
 import { type Caller, serveRequest } from "./methods.ts";
 import { Outbox, type Peer } from "./outbox.ts";
-import { type Checked, checkRequest, guessId, idOf, type RequestId } from "./requests.ts";
+import { checkRequest, guessId, hasTooManyValues, idOf, type RequestId } from "./requests.ts";
 import type { ServedMachine } from "./served_machine.ts";
 
 /** Requests that are being served at once, not counting those that wait for the machine to stop. */
@@ -68,6 +68,9 @@ export class Connection {
     if (this.#unansweredBytes > 4 * LIMITS.messageSize) {
       return errorText(guessId(text), pastLimit("unanswered requests, by their size"));
     }
+    if (hasTooManyValues(text)) {
+      return errorText(guessId(text), pastLimit(`${LIMITS.messageValues} values a message`));
+    }
     let message: unknown;
     try {
       message = JSON.parse(text);
@@ -86,17 +89,21 @@ export class Connection {
     if (messages.length > LIMITS.pendingRequests) {
       return errorText(null, pastLimit(`${LIMITS.pendingRequests} requests a batch`));
     }
+    // Once the answer is too long, the requests that have not started are refused.
     let size = 0;
+    const checkRoom = () => {
+      if (size > LIMITS.messageSize) throw pastLimit(`${LIMITS.messageSize} bytes an answer`);
+    };
     const answers = await Promise.all(messages.map(async (message) => {
-      const answer = await this.#answer(message);
-      if (!answer || (size += answer.length) <= LIMITS.messageSize) return answer;
-      return errorText(idOf(message) ?? null, pastLimit(`${LIMITS.messageSize} bytes an answer`));
+      const answer = await this.#answer(message, checkRoom);
+      size += answer?.length ?? 0;
+      return answer;
     }));
     const given = answers.filter((answer) => answer);
     return given.length > 0 ? `[${given.join(",")}]` : undefined;
   }
 
-  async #answer(message: unknown): Promise<string | undefined> {
+  async #answer(message: unknown, checkRoom = () => {}): Promise<string | undefined> {
     const id = idOf(message);
     this.#unanswered++;
     try {
@@ -104,7 +111,11 @@ export class Connection {
       if (this.#unanswered > LIMITS.pendingRequests && request.method !== "exec.pause") {
         throw pastLimit(`${LIMITS.pendingRequests} unanswered requests`);
       }
-      const result = await this.#inTurn(request);
+      const result = await this.#inTurn(request.method, async () => {
+        checkRoom();
+        return await serveRequest(this.#caller, request);
+      });
+      checkRoom();
       return id === undefined ? undefined : JSON.stringify({ jsonrpc: "2.0", id, result });
     } catch (error) {
       return id === undefined ? undefined : errorText(id, error);
@@ -113,13 +124,12 @@ export class Connection {
     }
   }
 
-  #inTurn(request: Checked): Promise<unknown> {
-    const { method } = request;
+  #inTurn(method: Method, serve: () => Promise<unknown>): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const weight = waitsForStop(method) ? 0 : 1;
       const start = () => {
         this.#serving += weight;
-        serveRequest(this.#caller, request).then(resolve, reject).finally(() => {
+        serve().then(resolve, reject).finally(() => {
           this.#serving -= weight;
           this.#advance();
         });

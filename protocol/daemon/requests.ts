@@ -2,6 +2,7 @@
 
 import { z } from "zod";
 import { ErrorCode, RpcError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 import { type Method, METHODS } from "../schemas/mod.ts";
 import { nearest } from "../suggest.ts";
 
@@ -45,6 +46,15 @@ export function guessId(text: string): RequestId {
   const ends = `${text.slice(0, 256)} ${text.slice(-256)}`;
   const [, number, string] = /"id"\s*:\s*(?:(-?\d{1,15})|"([\w .-]*)")/.exec(ends) ?? [];
   return number ? Number(number) : string ?? null;
+}
+
+/** Whether a message would cost too much to parse and check. It is quick to tell. */
+export function hasTooManyValues(text: string): boolean {
+  const separators = /[,[{]/g;
+  for (let count = 0; separators.test(text); count++) {
+    if (count === LIMITS.messageValues) return true;
+  }
+  return false;
 }
 
 function methodNamed(name: string): Method {

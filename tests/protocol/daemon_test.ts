@@ -119,6 +119,12 @@ testWith(PERMITTED, "one daemon meets strangers, nonsense and excess, and serves
   await t.step("messages and clients past the limits are told so", async () => {
     const { id, error } = await raw.call("keyboard.type", { text: "x".repeat(LIMITS.messageSize) });
     assert.deepEqual([id, error?.code], [1, ErrorCode.limit]);
+    const params = { address: 0, length: LIMITS.readLength };
+    raw.socket.send(
+      JSON.stringify(Array(1000).fill({ jsonrpc: "2.0", id, method: "memory.read", params })),
+    );
+    const reads = [await raw.next()].flat();
+    assert.deepEqual([reads[0].error, reads[999].error?.code], [undefined, ErrorCode.limit]);
     using stack = new DisposableStack();
     const flooder = stack.use(await rawSocket(url));
     flooder.socket.send("x".repeat(2 * LIMITS.messageSize + 1));
