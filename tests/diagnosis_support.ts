@@ -75,12 +75,15 @@ export function elfOf(name: string): string {
   const guests = join(ROOT, "tests", "guests");
   const elf = join(CACHE, "guests", `${name.replaceAll("/", "-")}.elf`);
   Deno.mkdirSync(join(CACHE, "guests"), { recursive: true });
+  // Tests run in parallel, so each builds apart and moves the whole file into place.
+  const scratch = Deno.makeTempFileSync({ dir: join(CACHE, "guests") });
   tool(
     "gcc",
     ..."-m32 -O2 -g -Wall -ffreestanding -nostdlib -static -no-pie -fno-pic".split(" "),
     ..."-fno-stack-protector -fcf-protection=none -mgeneral-regs-only".split(" "),
     `-Wl,-T,${join(guests, "runtime", "link.ld")},--build-id=none,--no-warn-rwx-segments`,
-    ...["-I", join(guests, "runtime"), "-o", elf, join(guests, `${name}.c`)],
+    ...["-I", join(guests, "runtime"), "-o", scratch, join(guests, `${name}.c`)],
   );
+  Deno.renameSync(scratch, elf);
   return elf;
 }

@@ -46,6 +46,9 @@ const RULES: Rule<Crash>[] = [
   missingHandler,
 ];
 
+/** A `ret` that took the error code leaves the frame looking whole. This many steps are checked for one. */
+const SHORT_HANDLER = 50_000;
+
 /** A rule's answer, with the exceptions behind it. */
 export interface Verdict extends Draft {
   at: Moment;
@@ -66,7 +69,8 @@ export function* behindHandlers(
     const intact = yield* isIntact(inquiry, handler, now);
     const rsp = stackPointer(inquiry.machine.cpu);
     const isRunning = intact && isWithin(handler, rsp) && rsp <= handler.rsp;
-    const returned = isRunning ? undefined : yield* plainReturn(inquiry, handler, now);
+    const until = isRunning ? Math.min(now, handler.count + SHORT_HANDLER) : now;
+    const returned = yield* plainReturn(inquiry, handler, until);
     if (returned) return { ...returned, at: returned.at! };
     if (!intact || !isUnexplainedFault(handler)) continue;
     const verdict = yield* judge(inquiry, handler.count, handlers[i - 1], "known");

@@ -134,9 +134,9 @@ export class Diagnosis {
     this.#undecidedIrq = undefined;
   }
 
-  /** Loads the rules. Deno would read the target of a literal import at every start. */
+  /** Loads the rules. */
   async prepare(): Promise<void> {
-    this.#explainer ??= await import(import.meta.resolve("./explain.ts"));
+    this.#explainer ??= await import("./explain.ts");
   }
 
   /** Gives what is new. Call `prepare` first. The machine is left where it was. */
@@ -234,6 +234,13 @@ export class Diagnosis {
       !overdue.unacknowledged && !overdue.unreadKey;
     if (fate === "exit" && isClean) return;
     const count = this.#machine.clock.instructions;
-    this.#incidents.push({ type: "stall", fate, ...this.#context(count), ...overdue, count });
+    this.#incidents.push({
+      type: "stall",
+      fate,
+      ...this.#context(count),
+      ...overdue,
+      round: this.#hang!.round,
+      count,
+    });
   }
 }

@@ -23,6 +23,8 @@ export interface StallIncident {
   /** An interrupt that never got its EOI, and one whose key was never read. */
   unacknowledged?: Irq;
   unreadKey?: Irq;
+  /** The steps in one round of a loop that is proven endless. */
+  round?: number;
 }
 
 /** A read of a value below RSP, after the event at the count `interrupted` overwrote it. */

@@ -69,8 +69,8 @@ function* longOpen(inquiry: Inquiry, { handlers }: StallIncident): Work<Handler[
 function* explainWait(inquiry: Inquiry, stall: Incident<StallIncident>): Work<Draft | undefined> {
   const { count, fate, unacknowledged, unreadKey, handlers } = stall;
   yield* inquiry.goTo(count);
-  const spin = fate === "exit" ? undefined : yield* spinAt(inquiry, count);
-  const wait = spin?.isIdle ? yield* waitOf(inquiry, count, spin) : undefined;
+  const spin = fate === "exit" ? undefined : yield* spinAt(inquiry, count, stall.round);
+  const wait = spin && (yield* waitOf(inquiry, stall, spin));
   yield* inquiry.goTo(count);
   const spinning = wait && deadlock(inquiry, stall, spin!, wait);
   // With interrupts off, the guest misses nothing for lack of an EOI or a read.

@@ -25,18 +25,19 @@ export interface Awaited {
 export interface Spin {
   /** Empty if no branch could ever leave the loop. */
   awaited: Awaited[];
-  /** Whether nothing but memory can tell it to stop: it neither sleeps nor polls a port or the time. */
+  /** Whether nothing but memory can tell it to stop: it neither sleeps nor uses a port or the time. */
   isIdle: boolean;
   /** Whether IF is set at any point of it. */
   admitsInterrupts: boolean;
 }
 
-const STEPS = 6000;
+/** Room for one round of a loop whose length is unknown, in steps. */
+const USUAL_ROUND = 3000;
 /** The frames of a loop lie within so many bytes of its stack pointer. */
 const FRAMES = 1024;
 /** A loop that uses more addresses than this is working through something. */
 const MOST_TOUCHED = 256;
-const POLLS = /^(in|rdtscp?|rdmsr|hlt)$/;
+const POLLS = /^(ins?|outs?|rdtscp?|rdmsr|hlt)$/;
 const LOCK_PREFIX = 0xf0;
 
 /** Whether an instruction has a LOCK prefix, or is an `xchg` with memory, which needs none. */
@@ -47,9 +48,10 @@ export function isAtomic(inquiry: Inquiry, instruction: Instruction): boolean {
   return /^(xchg|cmpxchg|xadd)/.test(definition.mnemonic) || prefixes.includes(LOCK_PREFIX);
 }
 
-export function* spinAt(inquiry: Inquiry, count: number): Work<Spin> {
+/** It takes two rounds to tell what is read again and again. */
+export function* spinAt(inquiry: Inquiry, count: number, round = USUAL_ROUND): Work<Spin> {
   const { machine } = inquiry;
-  const start = Math.max(0, count - STEPS);
+  const start = Math.max(0, count - 2 * round);
   let admitsInterrupts = (machine.cpu.controlFlags & IF) !== 0;
   if (machine.cpu.halted || !inquiry.remembers(start)) {
     return { awaited: [], isIdle: false, admitsInterrupts };

@@ -25,14 +25,25 @@ const LONGEST_QUEUE = 16n;
 const LONG_HELD = 100_000_000;
 
 /** Undefined if the loop waits for no memory. */
-export function* waitOf(inquiry: Inquiry, count: number, spin: Spin): Work<Wait | undefined> {
+export function* waitOf(
+  inquiry: Inquiry,
+  { count, fate }: Incident<StallIncident>,
+  spin: Spin,
+): Work<Wait | undefined> {
+  // Each search of history takes time, and a guest that is merely slow should time out promptly.
+  const isProven = fate === "hang";
+  if (!isProven && (!spin.isIdle || count < LONG_HELD)) return undefined;
   const rank = ({ contended, unlikely }: Awaited) => contended ? 0 : unlikely ? 2 : 1;
-  const candidates = spin.awaited.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_CANDIDATES);
+  const candidates = spin.awaited.toSorted((a, b) => rank(a) - rank(b)).slice(
+    0,
+    isProven ? MOST_CANDIDATES : 2,
+  );
   const waits: Wait[] = [];
   for (const awaited of candidates) {
     yield* inquiry.goTo(count);
     const isSet = inquiry.bytesOf([awaited.span]).some((byte) => byte !== 0);
     const drawn = awaited.contended ? undefined : yield* earlierTicket(inquiry, count, awaited);
+    if (!isProven && !isSet && drawn === undefined) continue;
     const changed = drawn ?? (yield* inquiry.lastWrite(count, [awaited.span]));
     const writer = changed === undefined ? null : yield* inquiry.instructionAt(changed);
     // Counters are changed atomically too, but by adding.

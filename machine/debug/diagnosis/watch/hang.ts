@@ -21,6 +21,9 @@ const TRACING = { least: 2_000_000, most: 500_000_000, share: 1 };
 const MOST_SAMPLES = 1024;
 
 export class HangWatch {
+  /** The steps in one round of the loop, once that is proven endless. */
+  round: number | undefined;
+
   readonly #machine: Machine;
   readonly #origin: number;
   /** The count at which each set of register values was seen. */
@@ -54,8 +57,11 @@ export class HangWatch {
     const verdict = trial?.check();
     if (verdict === "open") return false;
     this.close();
-    if (verdict === "passed" && trial instanceof Invariance) return true;
-    if (verdict === "failed") this.#samples.clear();
+    if (verdict === "passed" && trial instanceof Invariance) {
+      this.round = trial.length;
+      return true;
+    }
+    if (verdict === "failed" && trial instanceof Recurrence) this.#samples.clear();
     if (verdict) this.#nextSample = this.#after(SAMPLING);
 
     const isDue = clock.instructions >= this.#nextSample;

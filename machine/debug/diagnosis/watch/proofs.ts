@@ -63,8 +63,8 @@ export class Recurrence implements Trial {
   }
 
   check(): "passed" | "failed" | "open" {
-    const { clock, memory } = this.#machine;
-    if (this.#disturbed) return "failed";
+    const { cpu, clock, memory } = this.#machine;
+    if (this.#disturbed || cpu.halted) return "failed";
     if (clock.instructions < this.until) return "open";
     const unchanged = [...this.#originals].every(([page, bytes]) =>
       memory.peek(page, PAGE_SIZE).every((byte, i) => byte === bytes[i])
@@ -124,6 +124,11 @@ export class Invariance implements Trial {
     this.#closers = watchOutside(machine, () => this.#disturbed = true);
     this.#tracer = new Tracer(machine);
     this.until = this.#tracer.beginStep().count + 1;
+  }
+
+  /** The steps taken so far. */
+  get length(): number {
+    return this.#tracer.steps.length;
   }
 
   check(): "passed" | "failed" | "open" {
