@@ -75,11 +75,11 @@ export function missingValue(file: string, line: number): never {
 }
 
 /** An absent member was assigned or called. */
-export function missingMember(name: string, site: string): never {
-  panic(`this object was made without a member "${name}" that can be used in this way`, site);
+export function missingMember(name: string): never {
+  panic(`this object was made without a member "${name}" that can be used in this way`);
 }
 
 /** A method was read through a type that takes it for a field. */
-export function methodAsValue(name: string, site: string): never {
-  panic(`"${name}" is a method of this object, and can only be called`, site);
+export function methodAsValue(name: string): never {
+  panic(`"${name}" is a method of this object, and can only be called`);
 }

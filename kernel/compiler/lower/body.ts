@@ -106,7 +106,8 @@ export class Body {
 
   /** The present file and line, as a string. */
   site(): Value {
-    return this.unit.site(this.builder.place);
+    const { file, line } = this.builder.place;
+    return this.unit.string(`${this.unit.shortName(file)}:${line}`);
   }
 
   /** Emits the pending cleanups, innermost first, down to the first `kept`. */

@@ -4,7 +4,7 @@ import ts from "typescript";
 import type { Value } from "../ir/ir.ts";
 import { isStandard } from "../source/program.ts";
 import { reject } from "../source/reject.ts";
-import { bare, declarationOf, isModuleLevel } from "../source/syntax.ts";
+import { bare, declarationOf, moduleFunction } from "../source/syntax.ts";
 import { parametersOf, type Routine, tagOf } from "../source/syntax.ts";
 import { listOf } from "./arrays.ts";
 import type { Body } from "./body.ts";
@@ -106,7 +106,7 @@ function closureCall(body: Body, node: ts.CallExpression): Value {
   }
   const signature = signatureOf(body, node);
   const args = argumentsFor(body, node, parametersOf(signature));
-  const call = body.builder.emit("callClosure", [closure, ...args]);
+  const call = body.unit.closures.call(body.builder, closure, args);
   noteConsumption(body, call, signature, undefined, args);
   return call;
 }
@@ -174,10 +174,8 @@ function lowerCall(body: Body, node: ts.CallExpression): Value {
     if (tagOf(declaration, "intrinsic") !== undefined) {
       return intrinsic(body, node, declaration as Routine);
     }
-    const isFunction = ts.isFunctionDeclaration(declaration) || ts.isMethodDeclaration(declaration);
-    if (isFunction && isModuleLevel(declaration)) {
-      return directCall(body, node, declaration, NO_TYPE_ARGUMENTS);
-    }
+    const routine = moduleFunction(declaration);
+    if (routine) return directCall(body, node, routine, NO_TYPE_ARGUMENTS);
   } else if (isAccess(callee)) {
     const access = callee as Access;
     const isNamed = ts.isPropertyAccessExpression(access);

@@ -175,10 +175,10 @@ export class Dispatch {
       "panic",
       member?.call ? "methodAsValue" : "missingMember",
     );
-    const { unit } = this;
-    const emit = (builder: Builder) =>
-      builder.call(handler, [unit.string(name), unit.site(builder.place)]);
-    return { identity: handler, emit };
+    return {
+      identity: handler,
+      emit: (builder) => builder.call(handler, [this.unit.string(name)]),
+    };
   }
 
   /** A call of a member that is not a method calls its value. */
@@ -187,7 +187,7 @@ export class Dispatch {
     return {
       identity,
       emit: (builder, object, args) =>
-        builder.emit("callClosure", [access(builder, object, []), ...args]),
+        this.unit.closures.call(builder, access(builder, object, []), args),
     };
   }
 

@@ -239,8 +239,8 @@ function lower(body: Body, node: ts.Expression): Value {
     const test = (yes: Block, no: Block) => branchOn(body, node.condition, yes, no);
     return builder.choose(
       test,
-      () => expression(body, node.whenTrue),
-      () => expression(body, node.whenFalse),
+      () => flowing(body, node.whenTrue, node),
+      () => flowing(body, node.whenFalse, node),
     );
   }
   if (node.kind === SyntaxKind.ThisKeyword) return readVariable(body, THIS, node);
@@ -280,9 +280,9 @@ export function expression(body: Body, node: ts.Expression): Value {
   return body.at(node, () => (endsChain ? optionalChain : lower)(body, node));
 }
 
-/** The value of an expression that is assigned, passed or returned. */
-export function flowing(body: Body, node: ts.Expression): Value {
+/** The value of an expression that is assigned, passed, returned, or one side of a `whole`. */
+export function flowing(body: Body, node: ts.Expression, whole?: ts.Expression): Value {
   const value = expression(body, node);
-  checkFlow(body, node);
+  checkFlow(body, node, whole);
   return value;
 }

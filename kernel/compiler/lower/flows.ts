@@ -30,26 +30,19 @@ export function checkKinds(node: ts.Node, from: Kind, to: Kind): void {
   }
 }
 
-function arity({ declaration }: ts.Signature): { count: number; rest: number } {
-  const parameters = parametersOf(declaration as ts.SignatureDeclaration | undefined);
-  return { count: parameters.length, rest: parameters.findIndex((p) => p.dotDotDotToken) };
+function parametersIn({ declaration }: ts.Signature): ts.ParameterDeclaration[] {
+  return parametersOf(declaration as ts.SignatureDeclaration | undefined);
 }
 
-/** Refuses a function that would look for arguments which its callers do not pass. */
-export function checkArity(
-  node: ts.Node,
-  from: ts.Signature,
-  to: ts.Signature,
-  isMethod = false,
-): void {
-  const [own, expected] = [arity(from), arity(to)];
-  const ignoresRest = own.rest < 0 && (expected.rest < 0 || own.count <= expected.rest);
-  if ((own.count <= expected.count || isMethod) && (own.rest === expected.rest || ignoresRest)) {
-    return;
-  }
+/** The caller packs the arguments of a rest parameter, so it must know of one. */
+export function checkRest(node: ts.Node, from: ts.Signature, to?: ts.Signature): void {
+  const restOf = (signature?: ts.Signature) =>
+    signature ? parametersIn(signature).findIndex((p) => p.dotDotDotToken) : -1;
+  const [own, expected] = [restOf(from), restOf(to)];
+  if (own === expected || (own < 0 && parametersIn(from).length <= expected)) return;
   reject(
     node,
-    "this function's optional or rest parameters differ from those of the type that it is used as",
+    "this function and the type that it is used as differ in their rest parameters",
     "wrap it in an arrow function, as in `(x) => f(x)`",
   );
 }
@@ -60,7 +53,6 @@ function checkTypes(
   source: ts.Type,
   target: ts.Type,
   depth: number,
-  isMethod = false,
 ): void {
   if (source === target || target.flags & ts.TypeFlags.Any || depth === 0) return;
   // `new Array(n).fill(0)` is an array of `any` until it is given a type.
@@ -69,8 +61,7 @@ function checkTypes(
   const [from, to] = [body.kindOfType(source), body.kindOfType(target)];
   checkKinds(node, from, to);
   if (!from.type || !to.type) return;
-  const deeper = (a: ts.Type, b: ts.Type, method?: boolean) =>
-    checkTypes(body, node, a, b, depth - 1, method);
+  const deeper = (a: ts.Type, b: ts.Type) => checkTypes(body, node, a, b, depth - 1);
   const [own, expected] = [from.type.getNonNullableType(), to.type.getNonNullableType()];
   if (own === expected) return;
   if (own.isUnion()) return own.types.forEach((member) => deeper(member, expected));
@@ -80,7 +71,7 @@ function checkTypes(
   }
   if (from.tag === "function") {
     const [[a], [b]] = [own.getCallSignatures(), expected.getCallSignatures()];
-    checkArity(node, a, b, isMethod);
+    checkRest(node, a, b);
     a.parameters.slice(0, b.parameters.length).forEach((parameter, index) => {
       deeper(checker.getTypeOfSymbol(b.parameters[index]), checker.getTypeOfSymbol(parameter));
     });
@@ -97,15 +88,24 @@ function checkTypes(
   for (const property of expected.getProperties()) {
     const given = own.getProperty(property.name);
     if (!given) continue;
-    const method = (given.flags & ts.SymbolFlags.Method) !== 0;
-    deeper(checker.getTypeOfSymbol(given), checker.getTypeOfSymbol(property), method);
+    deeper(checker.getTypeOfSymbol(given), checker.getTypeOfSymbol(property));
   }
 }
 
-/** Checks that the value of `node` suits the place that it goes to. */
-export function checkFlow(body: Body, node: ts.Expression): void {
+/** Where several values meet, TypeScript may keep only the most general of their types. */
+function inferredTarget(checker: ts.TypeChecker, { parent }: ts.Expression): ts.Type | undefined {
+  const routine = ts.isReturnStatement(parent) && ts.findAncestor(parent, ts.isFunctionLike);
+  if (routine) return checker.getSignatureFromDeclaration(routine)?.getReturnType();
+  const list = ts.isArrayLiteralExpression(parent) && checker.getTypeAtLocation(parent);
+  return list && !checker.isTupleType(list) ? list.getNumberIndexType() : undefined;
+}
+
+/** Checks that the value of `node` suits the place that it goes to, or the `whole` that it may be. */
+export function checkFlow(body: Body, node: ts.Expression, whole?: ts.Expression): void {
   const { checker } = body.unit;
-  const target = checker.getContextualType(node);
+  const target = whole
+    ? checker.getTypeAtLocation(whole)
+    : checker.getContextualType(node) ?? inferredTarget(checker, node);
   // A pattern suggests a type, but only takes the value apart.
   if (!target || target.pattern) return;
   // The parts of a literal are checked one by one.

@@ -1,7 +1,7 @@
 /** Lowers functions, methods, constructors and closures. */
 
 import ts from "typescript";
-import { addressOf, CLOSURE, Func, type Value, word } from "../ir/ir.ts";
+import { CLOSURE, Func, type Value, word } from "../ir/ir.ts";
 import { reject } from "../source/reject.ts";
 import { hasModifier, isModuleLevel, memberName, parametersOf } from "../source/syntax.ts";
 import { type Routine, tagOf, takesThis } from "../source/syntax.ts";
@@ -69,7 +69,9 @@ function enter(body: Body, routine: Routine): void {
   );
   if (isNested(routine)) {
     const captured = unit.captures.of(routine);
-    const closure = captured.length > 0 ? builder.param(CLOSURE) : unit.staticClosure(body.fn);
+    const closure = captured.length > 0
+      ? builder.param(CLOSURE)
+      : unit.closures.make(builder, routine, body.fn, []);
     const self = ownName(routine);
     if (self) body.bindings.set(self, { local: {}, inCell: false });
     if (self) builder.write(body.bindings.get(self)!.local, closure);
@@ -140,7 +142,7 @@ export function runtimeFunction(
 }
 
 /** The words that a closure of `routine` holds after its code. */
-export function capturedValues(body: Body, routine: Routine): Value[] {
+function capturedValues(body: Body, routine: Routine): Value[] {
   return body.unit.captures.of(routine).map((declaration) => {
     const binding = body.bindings.get(declaration);
     if (binding) return body.builder.read(binding.local);
@@ -153,10 +155,7 @@ export function capturedValues(body: Body, routine: Routine): Value[] {
 /** A nested function as a value. */
 export function makeClosure(body: Body, routine: Routine): Value {
   const fn = functionOf(body.unit, routine, body.environment);
-  const captured = capturedValues(body, routine);
-  return captured.length > 0
-    ? body.builder.record([addressOf(fn), ...captured])
-    : body.unit.staticClosure(fn);
+  return body.unit.closures.make(body.builder, routine, fn, capturedValues(body, routine));
 }
 
 /** The constructor whose parameters `new` takes for a class: its own, or the nearest above. */

@@ -295,7 +295,18 @@ function namedReference(body: Body, node: ts.Identifier | ts.PropertyAccessExpre
   if (!declaration || isStandard(declaration) || ts.isFunctionLike(declaration)) {
     return readOnly(node, get);
   }
-  return { get, set: (value) => writeVariable(body, declaration, value) };
+  const set = (value: Value) => {
+    const owner = ts.isPropertyAccessExpression(node) && declarationOf(checker, node.expression);
+    if (owner && ts.isClassDeclaration(owner) && owner !== declaration.parent) {
+      reject(
+        node,
+        "this would give the subclass a static field of its own",
+        "assign it on the class that declares it",
+      );
+    }
+    writeVariable(body, declaration, value);
+  };
+  return { get, set };
 }
 
 /** The place that an expression names. */

@@ -4,7 +4,7 @@ import ts from "typescript";
 import { constant, type Value } from "../ir/ir.ts";
 import { isStandard } from "../source/program.ts";
 import { reject } from "../source/reject.ts";
-import { isModuleLevel, tagOf } from "../source/syntax.ts";
+import { moduleFunction, tagOf } from "../source/syntax.ts";
 import { numberConstant, numberFrom } from "./arithmetic.ts";
 import type { Body } from "./body.ts";
 import { functionOf } from "./functions.ts";
@@ -85,17 +85,18 @@ export function namedValue(
   if (isPrintable(body, declaration)) {
     reject(node, "a `Printable` has already been turned into text", "use it in a template literal");
   }
-  if (
-    !(ts.isFunctionDeclaration(declaration) || ts.isMethodDeclaration(declaration)) ||
-    !isModuleLevel(declaration)
-  ) {
-    return readVariable(body, declaration, node);
-  }
+  const routine = moduleFunction(declaration);
+  if (!routine) return readVariable(body, declaration, node);
   if (
     tagOf(declaration, "intrinsic") !== undefined ||
-    declaration.parameters.some((p) => isPrintable(body, p))
+    routine.parameters.some((p) => isPrintable(body, p))
   ) {
     reject(node, `\`${node.getText()}\` can only be called`, "wrap it in an arrow function");
   }
-  return unit.staticClosure(functionOf(unit, declaration, NO_TYPE_ARGUMENTS));
+  return unit.closures.make(
+    body.builder,
+    routine,
+    functionOf(unit, routine, NO_TYPE_ARGUMENTS),
+    [],
+  );
 }

@@ -112,7 +112,7 @@ const arrayFrom: Builtin = (body, [source, mapper]) => {
     iterate(body, source, (value) => append(body, items, value));
   }
   if (!mapper) return items;
-  checkCallback(body, mapper, 2);
+  checkCallback(body, mapper);
   return body.callRuntime("array_resizing", "mapInPlace", [items, expression(body, mapper)]);
 };
 

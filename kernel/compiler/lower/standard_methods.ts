@@ -3,14 +3,14 @@
 import ts from "typescript";
 import { constant, type Value } from "../ir/ir.ts";
 import { reject } from "../source/reject.ts";
-import { parametersOf, tagOf } from "../source/syntax.ts";
+import { tagOf } from "../source/syntax.ts";
 import { numberFrom } from "./arithmetic.ts";
 import { append } from "./arrays.ts";
 import type { Body } from "./body.ts";
 import { argumentsFor } from "./calls.ts";
 import { type Typed, typed } from "./conditions.ts";
 import { expression, flowing } from "./expressions.ts";
-import { checkKinds } from "./flows.ts";
+import { checkKinds, checkRest } from "./flows.ts";
 import { functionOf } from "./functions.ts";
 import { bind, type Kind, simple, type Tag } from "./kinds.ts";
 import { type Access, receiverOf } from "./members.ts";
@@ -27,19 +27,12 @@ const MODULES: Partial<Record<Tag, RuntimeModule[]>> = {
   "set": ["table_methods"],
 };
 
-/** Refuses a callback that would look for more than the `count` arguments that it gets. */
-export function checkCallback(body: Body, node: ts.Expression, count: number): void {
-  const declaration = body.kind(node).type?.getNonNullableType().getCallSignatures()[0]
-    ?.declaration;
-  const parameters = parametersOf(declaration as ts.SignatureDeclaration | undefined);
-  if (parameters.length <= count && !parameters.some(({ dotDotDotToken }) => dotDotDotToken)) {
-    return;
-  }
-  reject(
-    node,
-    `this callback must take at most ${count} plain parameters`,
-    "wrap it in an arrow function",
-  );
+/** Refuses a callback that the runtime could not call with plain arguments. */
+export function checkCallback(body: Body, node: ts.Expression): void {
+  const { type, nullable } = body.kind(node);
+  if (nullable) reject(node, "this callback may be undefined", "test for that first");
+  const [signature] = type?.getCallSignatures() ?? [];
+  if (signature) checkRest(node, signature);
 }
 
 /**
@@ -83,9 +76,7 @@ function runtimeMethod(
     const wanted = parameter.dotDotDotToken ? declared.parts()[0] : declared;
     const given = typed(body, argument);
     checkKinds(argument, given.kind, wanted);
-    const callback = wanted.tag === "function" &&
-      wanted.type?.getNonNullableType().getCallSignatures()[0];
-    if (callback) checkCallback(body, argument, callback.parameters.length);
+    if (wanted.tag === "function" && wanted.type) checkCallback(body, argument);
     return given.value;
   });
   return body.builder.call(functionOf(unit, declaration, environment), [value, ...args]);
@@ -123,6 +114,9 @@ export function standardMethod(
     return append(body, subject.value, flowing(body, first));
   }
   if (name === "reduce" && !second) return runtimeMethod(body, node, "reduceFromFirst", subject);
+  if (name === "splice" && second && body.kind(second).nullable) {
+    reject(second, "`splice` takes an undefined count for zero", "write `count ?? 0`");
+  }
   if (name === "sort" && !first) return runtimeMethod(body, node, "sortAscending", subject);
   if (["keys", "values", "entries"].includes(name)) {
     reject(

@@ -10,6 +10,7 @@ import {
   DISPOSE,
   hasModifier,
   isModuleLevel,
+  moduleFunction,
   tagOf,
 } from "../source/syntax.ts";
 import type { Body, JumpTarget } from "./body.ts";
@@ -86,7 +87,7 @@ function initialize(body: Body, declaration: ts.VariableDeclaration, value: Valu
 }
 
 function variables(body: Body, { declarations }: ts.VariableDeclarationList): void {
-  for (const node of declarations) {
+  for (const node of declarations.filter((declaration) => !moduleFunction(declaration))) {
     body.at(
       node,
       () => initialize(body, node, node.initializer ? flowing(body, node.initializer) : UNDEFINED),

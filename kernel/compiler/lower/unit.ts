@@ -5,11 +5,12 @@ import ts from "typescript";
 import type { Linkable, TopLevelAssembly } from "../elf/link.ts";
 import { CompileError } from "../errors.ts";
 import type { Place, Scope } from "../ir/debug.ts";
-import { addressOf, constant, Data, type Func, Label, type Value } from "../ir/ir.ts";
+import { addressOf, constant, Data, Label, type Value } from "../ir/ir.ts";
 import { PACKAGE_ROOT } from "../paths.ts";
 import { RUNTIME_FOLDER, type RUNTIME_MODULES } from "../source/program.ts";
 import { errorAt, reject } from "../source/reject.ts";
 import { Captures } from "./captures.ts";
+import { Closures } from "./closures.ts";
 import { DebugTypes } from "./debug_types.ts";
 import { Dispatch } from "./dispatch.ts";
 import { type Environment, keyOf, Kinds } from "./kinds.ts";
@@ -40,6 +41,7 @@ export class Unit implements Linkable {
   readonly checker: ts.TypeChecker;
   readonly kinds: Kinds;
   readonly captures: Captures;
+  readonly closures: Closures = new Closures();
   readonly dispatch: Dispatch = new Dispatch(this);
   readonly debugTypes: DebugTypes = new DebugTypes(this);
   readonly assemblies: TopLevelAssembly[] = [];
@@ -90,6 +92,7 @@ export class Unit implements Linkable {
       this.#jobs.length = 0;
     } while (this.dispatch.findTargets());
     this.dispatch.finish();
+    this.closures.finish();
   }
 
   /** An exported function of the runtime. */
@@ -114,26 +117,12 @@ export class Unit implements Linkable {
     });
   }
 
-  /** The closure of a function that captures nothing. */
-  staticClosure(fn: Func): Value {
-    return this.once(fn, "closure", () => {
-      const data = Object.assign(new Data("", 8), { readOnly: true });
-      data.words.set(0, addressOf(fn));
-      return addressOf(data);
-    });
-  }
-
   /** How panics name a file: the same wherever the project or Longmode lies. */
   shortName(file: string): string {
     return this.once(file, "short name", () => {
       const base = file.startsWith(`${PACKAGE_ROOT}/`) ? PACKAGE_ROOT : dirname(this.entry);
       return relative(base, file).replaceAll("\\", "/");
     });
-  }
-
-  /** A file and line, as a string. */
-  site({ file, line }: Place): Value {
-    return this.string(`${this.shortName(file)}:${line}`);
   }
 
   label(name: string): Label {

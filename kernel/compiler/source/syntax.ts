@@ -74,7 +74,8 @@ export function keysOf(
   key: ts.Expression,
 ): (string | number)[] | undefined {
   if (key.getText() === "Symbol.dispose") return [DISPOSE];
-  const type = checker.getTypeAtLocation(key);
+  const written = checker.getTypeAtLocation(key);
+  const type = checker.getBaseConstraintOfType(written) ?? written;
   const members = type.isUnion() ? type.types : [type];
   const keys = members.flatMap((t) => t.isStringLiteral() || t.isNumberLiteral() ? [t.value] : []);
   return keys.length === members.length ? keys : undefined;
@@ -100,4 +101,16 @@ export function ownerOfThis(node: ts.Node): ts.Node | undefined {
       ts.isClassLike(n) || ts.isClassElement(n) || (ts.isFunctionLike(n) && !ts.isArrowFunction(n)),
   );
   return member && ts.isClassLike(member) ? member : member?.parent;
+}
+
+/** The function that a module declares, by `function`, as a static method or as a plain `const`. */
+export function moduleFunction(declaration: ts.Node): Routine | undefined {
+  if (!isModuleLevel(declaration)) return undefined;
+  if (ts.isFunctionDeclaration(declaration) || ts.isMethodDeclaration(declaration)) {
+    return declaration;
+  }
+  if (!ts.isVariableDeclaration(declaration) || declaration.type) return undefined;
+  const { initializer, parent } = declaration;
+  const isConst = (parent.flags & ts.NodeFlags.BlockScoped) === ts.NodeFlags.Const;
+  return isConst && initializer && ts.isArrowFunction(initializer) ? initializer : undefined;
 }

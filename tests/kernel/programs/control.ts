@@ -154,3 +154,7 @@ function escapes(n: number): number[] {
 }
 const kept = [escapes(1), escapes(5)];
 console.log(keepPrevious(), kept.join(";"));
+
+const narrow: ((a: number) => number)[] = [(a, b = 5, c?: number) => a + b + (c ?? 100), (a) => a];
+const same = <T>(a: T, b: T) => a === b;
+console.log(narrow.map((f) => f(1)).join(), same("a" + "b", "ab"), same(1n, 2n));
