@@ -9,7 +9,7 @@
  */
 
 import { ON_STACK, READ, WRITE } from "../memory/mmu.ts";
-import type { Instruction } from "./decode/instruction.ts";
+import { FIXED_REGISTERS, type Instruction } from "./decode/instruction.ts";
 import { Fault, protection, STACK_FAULT } from "./fault.ts";
 import { FlagEmitter } from "./flag_emitter.ts";
 import type { LazyFlags } from "./flags.ts";
@@ -23,7 +23,7 @@ import {
   SEGMENTS,
 } from "./layout.ts";
 import { isTransparent, type Mode } from "./mode.ts";
-import { RAX, RCX, RDX, RSP, SS } from "./registers.ts";
+import { RSP, SS } from "./registers.ts";
 import type { Code } from "./wasm/code.ts";
 import { type Expr, fromDouble, type I32, i32, type I64, i64, type Type } from "./wasm/expr.ts";
 import { at, load64, loadDouble, type Place } from "./wasm/memory.ts";
@@ -53,8 +53,6 @@ export interface Transfer {
   target: I64;
   condition?: I32;
 }
-
-const FIXED_REGISTERS: Record<string, number> = { a: RAX, c: RCX, d: RDX };
 
 export abstract class Emitter {
   readonly flags: FlagEmitter = new FlagEmitter(() => this.flagsBefore());

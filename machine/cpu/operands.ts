@@ -3,13 +3,11 @@
 import { isCanonical, type Linear, toLinear } from "../memory/address.ts";
 import { ON_STACK, READ, WRITE } from "../memory/mmu.ts";
 import type { Cpu } from "./cpu.ts";
-import type { Instruction } from "./decode/instruction.ts";
+import { FIXED_REGISTERS, type Instruction } from "./decode/instruction.ts";
 import { OUTSIDE_SEGMENT, OUTSIDE_STACK } from "./emitter.ts";
 import { NO_REGISTER } from "./layout.ts";
-import { FS, RAX, RCX, RDX, SS } from "./registers.ts";
+import { FS, SS } from "./registers.ts";
 import { firstOffset, lastOffset, type Segment } from "./system/descriptor.ts";
-
-const FIXED_REGISTERS: Record<string, number> = { a: RAX, c: RCX, d: RDX };
 
 /** The effective address of the memory operand, plus `extra` bytes. */
 export function offsetOf(cpu: Cpu, instruction: Instruction, extra = 0): bigint {

@@ -2,7 +2,7 @@
 
 import type { Definition } from "../instructions/definition.ts";
 import { NO_REGISTER } from "../layout.ts";
-import { DS } from "../registers.ts";
+import { DS, RAX, RCX, RDX } from "../registers.ts";
 import type { Word } from "../wasm/expr.ts";
 import type { Row } from "./table.ts";
 
@@ -11,6 +11,9 @@ export interface Operand {
   readonly place: string;
   readonly size: string;
 }
+
+/** The places that always name one register. */
+export const FIXED_REGISTERS: Record<string, number> = { a: RAX, c: RCX, d: RDX };
 
 export const NO_REPEAT = 0;
 export const REPNE = 1;
