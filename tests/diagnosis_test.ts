@@ -1,4 +1,6 @@
-/** Each guest in faults/ gets the finding that expected.json gives, and each in healthy/ gets none. */
+/**
+ * Each guest in faults/ gets the finding that expected.json gives, and each in healthy/ gets none.
+ */
 
 import assert from "node:assert/strict";
 import { join } from "node:path";

@@ -46,7 +46,10 @@ const RULES: Rule<Crash>[] = [
   missingHandler,
 ];
 
-/** A `ret` that took the error code leaves the frame looking whole. This many steps are checked for one. */
+/**
+ * A `ret` that took the error code leaves the frame looking whole. This many steps are checked for
+ * one.
+ */
 const SHORT_HANDLER = 50_000;
 
 /** A rule's answer, with the exceptions behind it. */
@@ -112,7 +115,9 @@ export function* judge(
   return undefined;
 }
 
-/** Adds what every crash has: the chain of exceptions, and for a page fault its walk and culprit. */
+/**
+ * Adds what every crash has: the chain of exceptions, and for a page fault its walk and culprit.
+ */
 function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> {
   const { count, fault } = crash;
   yield* inquiry.goTo(count);

@@ -182,7 +182,10 @@ export class Diagnosis {
     this.#note({ type: "fault", fate, ...this.#context(count) }, `${fate} ${rip}`, count);
   }
 
-  /** The open handlers, and the interrupt on an exception's vector if it is among them or at a count. */
+  /**
+   * The open handlers, and the interrupt on an exception's vector if it is among them or at a
+   * count.
+   */
   #context(count: number): Pick<FaultIncident, "handlers" | "lowIrq"> {
     const handlers = this.#handlers.open.filter((handler) => handler.count < count);
     const counts = [count, ...handlers.map((handler) => handler.count)];

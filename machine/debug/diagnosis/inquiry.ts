@@ -55,7 +55,10 @@ export interface Subject {
 
 /** After replaying so many steps, a search skips stretches that begin with the final value. */
 const REPLAY_BUDGET = 30_000_000;
-/** A spinning `xchg` writes without end. After so many idle writes, the rest of a stretch is skipped. */
+/**
+ * A spinning `xchg` writes without end. After so many idle writes, the rest of a stretch is
+ * skipped.
+ */
 const MOST_IDLE_WRITES = 20_000;
 const CHUNK = 100_000;
 

@@ -1,4 +1,6 @@
-/** Works out why a guest goes no further: a fatal exception, a lock, an interrupt that can't come. */
+/**
+ * Works out why a guest goes no further: a fatal exception, a lock, an interrupt that can't come.
+ */
 
 import { behindHandlers, isIntact, judge, type Verdict } from "./crashes.ts";
 import { spinAt } from "./evidence/spin.ts";

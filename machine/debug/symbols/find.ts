@@ -1,4 +1,6 @@
-/** Finds symbols unaided: in the kernel file, inside disk images, and in fuller files beside them. */
+/**
+ * Finds symbols unaided: in the kernel file, inside disk images, and in fuller files beside them.
+ */
 
 import { InputError } from "../../errors.ts";
 import {
@@ -107,7 +109,9 @@ function isSameProgram(booted: Elf, other: Elf): boolean {
   });
 }
 
-/** Whether the image holds a program's code without its headers, as `objcopy -O binary` leaves it. */
+/**
+ * Whether the image holds a program's code without its headers, as `objcopy -O binary` leaves it.
+ */
 function isFlattenedIn(elf: Elf, { kernel, drives = [] }: BootMedia): boolean {
   const [section] = codeSections(elf).sort((a, b) => b.size - a.size);
   const code = section && sectionBytes(elf, section);

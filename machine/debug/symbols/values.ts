@@ -1,4 +1,6 @@
-/** A typed value in the guest, which can be taken apart and described. It reads only what it shows. */
+/**
+ * A typed value in the guest, which can be taken apart and described. It reads only what it shows.
+ */
 
 import { viewOf } from "../../firmware/bytes.ts";
 import { hex } from "../../memory/address.ts";

@@ -35,12 +35,12 @@ const RECENT = 10_000;
 const TEXT_BUFFER = 0xb8000;
 const TEXT_BUFFER_SIZE = 80 * 25 * 2;
 
-export function entryName({ level, index }: WalkStep): string {
+function entryName({ level, index }: WalkStep): string {
   return `level-${level} entry ${index} (${TABLE_NAMES[level]})`;
 }
 
 /** For example `a write to 0x1000 from ring 3`. */
-export function describeAccess(cpu: Cpu, { errorCode, address }: Fault): string {
+function describeAccess(cpu: Cpu, { errorCode, address }: Fault): string {
   const isFetch = errorCode & PF.fetch || address === cpu.linearRip;
   const access = errorCode & PF.write ? "a write to" : isFetch ? "a jump to" : "a read of";
   return `${access} ${hex(address)}${errorCode & PF.user ? " from ring 3" : ""}`;
@@ -104,7 +104,7 @@ export function describeWalk(cpu: Cpu, address: Linear): string[] {
 }
 
 /** Whether an address is one slip of the fingers from the VGA text buffer: a digit more or less. */
-export function nearMissOfScreen(address: Linear): boolean {
+function nearMissOfScreen(address: Linear): boolean {
   const withMoreZeros = [1, 2, 3, 4, 5].map((zeros) => TEXT_BUFFER * 16 ** zeros);
   const slips = [0xb800, 0x8b000, 0xb88000, 0xbb8000, ...withMoreZeros];
   return slips.some((base) => address >= base && address < base + TEXT_BUFFER_SIZE);

@@ -11,6 +11,8 @@ const RUNAWAY = 24;
 
 /** So many frames are unwound before looking for a cycle to skip along. */
 const SAMPLE = 512;
+/** How many rounds of a cycle are skipped at a time. */
+const LEAP = 32;
 
 /**
  * A backtrace that may be very deep. Along a steady recursion it only checks return addresses, and
@@ -31,12 +33,12 @@ export function deepBacktrace(symbols: Symbols, target: Target, limit: number): 
   const returns = cycle.map((frame) => returnAt(frame, 0n));
   const known = frames.slice(0, start);
   let shift = 0n;
-  while (
-    known.length < limit &&
-    cycle.every((frame, i) => returnAt(frame, shift + stride) === returns[i])
-  ) {
-    known.push(...cycle);
-    shift += stride;
+  const recursAt = (at: bigint) => cycle.every((frame, i) => returnAt(frame, at) === returns[i]);
+  for (const leap of [LEAP, 1]) {
+    const distance = BigInt(leap) * stride;
+    for (; known.length < limit && recursAt(shift + distance); shift += distance) {
+      for (let i = 0; i < leap; i++) known.push(...cycle);
+    }
   }
   const [{ site, address, registers, cfa }] = cycle;
   const shifted = registers.map((value, i) => {
@@ -46,7 +48,7 @@ export function deepBacktrace(symbols: Symbols, target: Target, limit: number): 
   });
   const rest = symbols.backtrace(
     { ...target, pc: site, registers: shifted },
-    limit - known.length + 1,
+    Math.max(1, limit - known.length),
   );
   return known.concat(rest.map((frame) => frame.address === site ? { ...frame, address } : frame));
 }

@@ -25,7 +25,9 @@ export interface Awaited {
 export interface Spin {
   /** Empty if no branch could ever leave the loop. */
   awaited: Awaited[];
-  /** Whether nothing but memory can tell it to stop: it neither sleeps nor uses a port or the time. */
+  /**
+   * Whether nothing but memory can tell it to stop: it neither sleeps nor uses a port or the time.
+   */
   isIdle: boolean;
   /** Whether IF is set at any point of it. */
   admitsInterrupts: boolean;

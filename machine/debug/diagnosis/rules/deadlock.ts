@@ -1,4 +1,6 @@
-/** The guest spins on memory that nothing can change. Often that is a lock which it holds itself. */
+/**
+ * The guest spins on memory that nothing can change. Often that is a lock which it holds itself.
+ */
 
 import { fromLinear, hex } from "../../../memory/address.ts";
 import { integerOf } from "../../symbols/dwarf/reader.ts";

@@ -44,7 +44,9 @@ export function stackOverflow(inquiry: Inquiry, crash: Crash): Draft | undefined
   };
 }
 
-/** How far above a refused access near RSP the stack's memory starts; 0 if the access is no such. */
+/**
+ * How far above a refused access near RSP the stack's memory starts; 0 if the access is no such.
+ */
 function gapAt(cpu: Cpu, address: Linear): number {
   const rsp = stackPointer(cpu);
   if (address < rsp - BELOW || address > rsp + LARGEST_FRAME) return 0;

@@ -1,4 +1,6 @@
-/** Keeps track of the handlers that have been entered and have not returned. It runs on every event. */
+/**
+ * Keeps track of the handlers that have been entered and have not returned. It runs on every event.
+ */
 
 import type { Cpu } from "../../../cpu/cpu.ts";
 import { DOUBLE_FAULT } from "../../../cpu/fault.ts";

@@ -1,6 +1,6 @@
 /**
  * Decides whether the guest can ever go on. It samples the registers now and then, and tries a
- * proof when they repeat. All of this goes by the count of steps, so every run gives the same answer.
+ * proof when they repeat. It goes by the count of steps, so every run gives the same answer.
  */
 
 import { IF } from "../../../cpu/registers.ts";

@@ -1,4 +1,6 @@
-/** Remembers when each hardware interrupt last came, to tell which one a guest has left unanswered. */
+/**
+ * Remembers when each hardware interrupt last came, to tell which one a guest has left unanswered.
+ */
 
 import type { Controller } from "../../../devices/interrupts.ts";
 import type { Machine } from "../../../machine.ts";

@@ -1,4 +1,6 @@
-/** The DWARF of one file: finds units, scopes and lines, and parses only those that are asked for. */
+/**
+ * The DWARF of one file: finds units, scopes and lines, and parses only those that are asked for.
+ */
 
 import { demangle } from "../demangle/mod.ts";
 import { covers, Intervals, lastAtOrBefore, type Range } from "../intervals.ts";

@@ -33,7 +33,9 @@ export function branchTarget(instruction: Instruction): Linear | undefined {
   return isDirect ? Number(instruction.immediate) : undefined;
 }
 
-/** The register that an operand names; undefined for memory, immediates and other register files. */
+/**
+ * The register that an operand names; undefined for memory, immediates and other register files.
+ */
 export function registerOperand(instruction: Instruction, index: number): number | undefined {
   const place = instruction.operands[index]?.place ?? "-";
   if (place === "G") return instruction.offsetOf("reg") >> 3;

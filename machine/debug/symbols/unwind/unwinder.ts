@@ -179,7 +179,10 @@ export class Unwinder {
     return { pc: frame.rip, registers: registers.with(RSP, frame.rsp), stoppedBy };
   }
 
-  /** Whether `int3` or `int n` comes before an address. Linkers also pad between functions with `int3`. */
+  /**
+   * Whether `int3` or `int n` comes before an address. Linkers also pad between functions with
+   * `int3`.
+   */
   #followsTrap(address: bigint): boolean {
     const [opcode, last] = this.target.read(address - 2n, 2) ?? [];
     const program = this.programAt(address);
