@@ -4,6 +4,7 @@
  */
 
 import type { Debugger } from "../machine/debug/debugger.ts";
+import type { Stop } from "../machine/debug/types.ts";
 import { InputError } from "../machine/errors.ts";
 import { boot, CHANNELS } from "../protocol/host/boot.ts";
 import { Host } from "../protocol/host/host.ts";
@@ -90,9 +91,13 @@ async function attend(host: Host, consoles: Consoles, options: Options): Promise
   if (timeout) setDeadline(host, timeout, isAttended, () => end.resolve(TIMED_OUT));
   const attendants = await invite(host, options, quit);
   feedInput(host, consoles, options, quit);
+  const endingAt = (stop: Stop) => {
+    if (isAttended) return options.linger ? undefined : outcomeOf(stop, setup.reboot);
+    return stop.reason === "hang" ? HUNG : outcomeOf(stop, setup.reboot);
+  };
   host.hooks.stopped.push(async (stop) => {
-    const outcome = stop.reason === "hang" && !isAttended ? HUNG : outcomeOf(stop, setup.reboot);
-    if (!outcome || (options.linger && isAttended)) return;
+    const outcome = endingAt(stop);
+    if (!outcome) return;
     // GDB may want to look at a crash, or go back from it.
     await attendants.gdbGone();
     if (host.stop?.instructions === stop.instructions) end.resolve(outcome);
@@ -101,8 +106,11 @@ async function attend(host: Host, consoles: Consoles, options: Options): Promise
   const outcome = await end.promise;
   await host.pause();
   await attendants.close();
-  if (outcome === TIMED_OUT) await host.consult(host.debug.conclude());
-  return outcome;
+  if (outcome !== TIMED_OUT) return outcome;
+  // The time may have run out while a guest that had already ended was being diagnosed.
+  const ending = host.stop && endingAt(host.stop);
+  if (!ending) await host.consult(host.debug.conclude());
+  return ending ?? TIMED_OUT;
 }
 
 function remainsOf({ machine, instructions, findings }: Debugger): Remains {

@@ -35,6 +35,7 @@ export class Host {
    */
   paced = true;
 
+  readonly #pacer = new Pacer();
   #debug: Debugger;
   #stop: Stop | null;
   /** Settles, and never rejects, when the operation under way ends. */
@@ -97,6 +98,7 @@ export class Host {
 
   input(event: Input): void {
     this.#debug.input(event);
+    this.#pacer.alert(performance.now());
     this.wake();
   }
 
@@ -143,7 +145,7 @@ export class Host {
   async #drive<T>(operation: Operation<T>): Promise<T> {
     const debug = this.#debug;
     const { clock } = debug.machine;
-    const pacer = new Pacer();
+    const pacer = this.#pacer;
     let lastTurn = performance.now();
     pacer.rebase(clock.now, lastTurn);
     while (true) {

@@ -7,12 +7,15 @@ const NS_PER_MS = 1e6;
 /** How much lost time a guest may catch up. It covers a sleep, and a late wake from it. */
 const CATCH_UP_MS = 100;
 /** Sleeps are no shorter, so that a fast timer is served in batches and costs little CPU. */
-const SHORTEST_SLEEP_MS = 10;
+const SHORTEST_SLEEP_MS = 40;
+/** For a while after input, a quick answer matters more. */
+const ALERT = { forMs: 200, shortestSleepMs: 2 };
 
 /** Relates guest time, in nanoseconds, to wall time, in milliseconds. */
 export class Pacer {
   /** Guest time minus wall time, in milliseconds. */
   #lead = 0;
+  #alertUntil = 0;
 
   /** Makes this guest time and this wall time the same moment. */
   rebase(guest: number, wall: number): void {
@@ -30,8 +33,14 @@ export class Pacer {
     this.#lead = Math.min(this.#lead, guest / NS_PER_MS - wall + CATCH_UP_MS);
   }
 
+  /** Notes that the guest has been given input. */
+  alert(wall: number): void {
+    this.#alertUntil = wall + ALERT.forMs;
+  }
+
   /** How many milliseconds to sleep for a timer that is due at a guest time. */
   sleepFor(due: number, wall: number): number {
-    return Math.max(SHORTEST_SLEEP_MS, due / NS_PER_MS - this.#lead - wall);
+    const shortest = wall < this.#alertUntil ? ALERT.shortestSleepMs : SHORTEST_SLEEP_MS;
+    return Math.max(shortest, due / NS_PER_MS - this.#lead - wall);
   }
 }

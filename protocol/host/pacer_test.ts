@@ -23,3 +23,12 @@ Deno.test("a guest that fell behind makes up only a little of it", () => {
   pacer.busy(1000 * MS, 9000);
   assert.equal(pacer.allowed(1000 * MS, 9000), 1100 * MS);
 });
+
+Deno.test("a fast timer is served in batches, but promptly after input", () => {
+  const pacer = new Pacer();
+  pacer.rebase(0, 0);
+  assert.equal(pacer.sleepFor(5 * MS, 0), 40);
+  pacer.alert(0);
+  assert.equal(pacer.sleepFor(5 * MS, 0), 5);
+  assert.equal(pacer.sleepFor(1005 * MS, 1000), 40);
+});

@@ -13,7 +13,7 @@ import type { Announcement, Report } from "./messages.ts";
 const OUTPUT_MS = 5;
 const SCREEN_MS = 33;
 /** A screen that has stood still for a second is looked at less often, until there is input. */
-const QUIET = { afterMs: 1000, everyMs: 100 };
+const QUIET = { afterMs: 1000, everyMs: 200 };
 const PROGRESS_MS = 100;
 
 /** What `screen.read` answers. */
@@ -66,6 +66,8 @@ export class Announcer {
 
   /** Says that the screen is likely to change soon. */
   expectChange(): void {
+    // A look that was planned for a quiet screen would come too late.
+    if (performance.now() - this.#lastChange > QUIET.afterMs) this.close();
     this.#lastChange = performance.now();
   }
 
