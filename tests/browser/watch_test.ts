@@ -16,7 +16,7 @@ testWith(
         await shows(region(page, "Screen"), "Hello");
         Deno.writeTextFileSync(entry, `${source}\nconst wrong: number = "<b>text</b>";\n`);
         await shows(page.getByRole("alert"), "<b>text</b>");
-        Deno.writeTextFileSync(entry, source.replaceAll("Hello", "Mended"));
+        Deno.writeTextFileSync(entry, source.replace("Type something", "Mended"));
         await shows(region(page, "Screen"), "Mended");
         await page.getByText("does not compile").waitFor({ state: "detached" });
       });
