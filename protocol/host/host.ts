@@ -6,6 +6,7 @@
 import type { Debugger } from "../../machine/debug/debugger.ts";
 import type { Operation, Progress, Stop } from "../../machine/debug/types.ts";
 import type { Input } from "../../machine/devices/board.ts";
+import { eventLoopTurn } from "./event_loop.ts";
 import { Pacer } from "./pacer.ts";
 
 /** Observers of a host. */
@@ -20,7 +21,7 @@ export interface HostHooks {
   replaced: (() => void)[];
 }
 
-const UNPACED_TURN_MS = 100;
+const UNPACED_TURN_MS = 50;
 /** A guest that spins for ever gets one slice in so many milliseconds. */
 const STUCK_SLEEP_MS = 100;
 /** Timers hold their delay in 32 bits. */
@@ -161,7 +162,7 @@ export class Host {
       for (const hook of this.hooks.turn) hook();
       if (value === "idle") await this.#sleep(pacer.sleepFor(clock.next, now));
       else if (value === "running" && debug.diagnosis?.stuck) await this.#sleep(STUCK_SLEEP_MS);
-      else await new Promise((resolve) => setImmediate(resolve));
+      else await eventLoopTurn();
       lastTurn = performance.now();
       // With no timer set, the guest can't tell how long it has waited.
       if (clock.next === Infinity) pacer.rebase(clock.now, lastTurn);

@@ -59,6 +59,11 @@ export class Checkpoints<State> {
     return this.bytes - before;
   }
 
+  /** Does some of the next `add`'s work, so that no one pause is long. */
+  prepare(): void {
+    this.#store.prepare(this.#memory.dirtyPages.length);
+  }
+
   /** Notes that a replay has reached the checkpoint after the base. */
   pass(): void {
     this.#memory.takeDirtyPages();

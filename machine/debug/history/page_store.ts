@@ -9,6 +9,7 @@ import { PAGE_SIZE } from "../../memory/address.ts";
 export const ZERO_PAGE = -1;
 
 const SLAB_PAGES = 512;
+const PREPARED_AT_ONCE = 128;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
 /** Whether all the bytes of a page are zero. The page must be aligned to four bytes. */
@@ -32,11 +33,18 @@ export class PageStore {
   put(page: Uint8Array): number {
     if (isZeroPage(page)) return ZERO_PAGE;
     const handle = this.#free.pop() ?? this.#handedOut++;
-    const slab = this.#slabs[Math.floor(handle / SLAB_PAGES)] ??= new Uint8Array(
-      SLAB_PAGES * PAGE_SIZE,
-    );
-    slab.set(page, handle % SLAB_PAGES * PAGE_SIZE);
+    this.#slabOf(handle).set(page, handle % SLAB_PAGES * PAGE_SIZE);
     return handle;
+  }
+
+  /** Has the host commit a little more of the memory that so many copies will need. */
+  prepare(copies: number): void {
+    const missing = Math.min(copies - this.#free.length, PREPARED_AT_ONCE);
+    for (let i = 0; i < missing; i++) {
+      const handle = this.#handedOut++;
+      this.#slabOf(handle)[handle % SLAB_PAGES * PAGE_SIZE] = 0;
+      this.#free.push(handle);
+    }
   }
 
   /** A view of a copy, for reading only. */
@@ -48,5 +56,9 @@ export class PageStore {
 
   release(handle: number): void {
     if (handle !== ZERO_PAGE) this.#free.push(handle);
+  }
+
+  #slabOf(handle: number): Uint8Array {
+    return this.#slabs[Math.floor(handle / SLAB_PAGES)] ??= new Uint8Array(SLAB_PAGES * PAGE_SIZE);
   }
 }
