@@ -17,7 +17,7 @@ export const GLOBAL = 1 << 8;
 /** In rights only: no level has NX set, and a large page is of 1 GiB or 4 MiB, not of 2 MiB. */
 export const EXECUTABLE = 1 << 9;
 export const GIGANTIC = 1 << 10;
-const FOUR_MIB = 1 << 11;
+export const FOUR_MIB = 1 << 11;
 
 /** The size in bytes of the page that a translation comes from. */
 export function pageSizeOf(rights: number): number {

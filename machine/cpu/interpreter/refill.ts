@@ -1,8 +1,8 @@
 /**
- * The everyday TLB miss, in Wasm: four-level paging, plain RAM, and tables that are guarded and
- * marked accessed already. It does just what memory/translator.ts and memory/mmu.ts would, ten
- * times as fast, and leaves all else to them. The interpreter engine does without it, so comparing
- * the engines checks one against the other.
+ * The everyday TLB miss, in Wasm: four-level or 32-bit paging, plain RAM, and tables that are
+ * guarded and marked accessed already. It does just what memory/translator.ts and memory/mmu.ts
+ * would, ten times as fast, and leaves all else to them. The interpreter engine does without it, so
+ * comparing the engines checks one against the other.
  */
 
 import {
@@ -26,6 +26,7 @@ import * as pte from "../../memory/page_walk.ts";
 import { LAST_LEVEL, OTHER_LEVEL, PATIENCE } from "../../memory/table_guard.ts";
 import { DATA_LAYOUT as TLB, REGIONS } from "../../memory/tlb.ts";
 import {
+  CR0,
   CR3,
   CR4,
   DATA_TLB,
@@ -34,7 +35,7 @@ import {
   MISSED_REQUEST,
   REFILL_LIMIT,
 } from "../layout.ts";
-import { CR4_PGE, CR4_SMAP, EFER_LMA, EFER_NXE } from "../registers.ts";
+import { CR0_PG, CR4_PAE, CR4_PGE, CR4_PSE, CR4_SMAP, EFER_LMA, EFER_NXE } from "../registers.ts";
 import { tagFor } from "../tlb_check.ts";
 import type { Code, Import, Label } from "../wasm/code.ts";
 import { fromDouble, type I32, i32, type I64, i64, select, toDouble } from "../wasm/expr.ts";
@@ -65,7 +66,7 @@ class Refill {
   readonly #all: I64;
   readonly #any: I64;
   readonly #sources: I32[];
-  /** `LARGE` and `GIGANTIC`, and the physical address of the 4 KiB frame. */
+  /** The bits of the rights that give the page's size, and the physical address of the 4 KiB frame. */
   readonly #size: I32;
   readonly #frame: I64;
 
@@ -89,7 +90,8 @@ class Refill {
     const slot = code.temporary(address.wrap().shr(12).and(TLB.size - 1));
     const page = address.sar(12);
     const cached = fromDouble(loadDouble(at(TLB.pages, slot.shl(3)))).eq(page);
-    this.#require(load32(at(EFER)).and(EFER_LMA));
+    const long = load32(at(EFER)).and(EFER_LMA);
+    this.#require(load32(at(CR0)).and(CR0_PG));
     this.#require(user.or(table.eq(SUPERVISOR_TABLE)));
     this.#require(address.shl(16).sar(16).eq(address));
     this.#require(address.wrap().and(0xfff).add(load32(at(MISSED_REQUEST)).shr(8)).leu(0x1000));
@@ -98,7 +100,11 @@ class Refill {
     const hit = cached.and(load32(at(TLB.rights, slot.shl(1)), 2).and(needed).ne(0));
     code.if(hit, () => this.#writeToTable(slot, user));
 
-    this.#walk();
+    const arrived = code.block();
+    code.if(long.isZero(), () => this.#walkNarrow(arrived));
+    this.#walkWide(arrived);
+    code.end();
+    code.set(this.#frame, this.#frame.or(this.#entry.and(FRAME)));
     const all = this.#all.wrap();
     const guarded = all.and(pte.USER).ne(0).and(load32(at(CR4)).and(CR4_SMAP).ne(0));
     this.#require(select(user, all.and(pte.USER), guarded.isZero()));
@@ -167,37 +173,57 @@ class Refill {
     code.return(pointer);
   }
 
-  #walk(): void {
-    const { code } = this;
+  #walkWide(arrived: Label): void {
     const entry = this.#entry;
-    const arrived = code.block();
-    for (const level of [4, 3, 2, 1]) {
-      const shift = 3 + 9 * level;
-      const index = this.#address.shr(shift).wrap().and(511);
-      code.set(this.#pointer, this.#ramPointer(code.temporary(entry.and(FRAME))).add(index.shl(3)));
-      code.set(this.#sources[4 - level], this.#pointer);
-      code.set(entry, load64(at(0, this.#pointer)));
-      code.if(entry.wrap().and(pte.PRESENT).isZero(), () => passMiss(code, HOST.notPresent));
+    for (const depth of [0, 1, 2, 3]) {
+      const shift = 39 - 9 * depth;
+      this.#readEntry(depth, shift, 8);
       this.#require(entry.lt(0).isZero().or(load32(at(EFER)).and(EFER_NXE)));
-      code.set(this.#all, this.#all.and(entry));
-      code.set(this.#any, this.#any.or(entry));
-      const role = load32(at(TABLE_ROLES, this.#pointer.shr(12)), 1);
-      this.#require(role.and(level === 1 ? LAST_LEVEL : OTHER_LEVEL));
-      code.store(at(TABLE_WRITES, this.#pointer.shr(12)), i32(0), 1);
-      if (level === 1) break;
-      if (level < 4) {
-        code.if(entry.wrap().and(pte.LARGE), () => {
-          const inside = 2 ** shift - 4096;
-          this.#require(entry.and(inside).isZero());
-          code.set(this.#size, i32(level === 3 ? pte.LARGE | pte.GIGANTIC : pte.LARGE));
-          code.set(this.#frame, this.#address.and(inside));
-          code.br(arrived);
-        });
+      if (depth > 0 && depth < 3) {
+        this.#arriveIfLarge(arrived, shift, depth === 1 ? pte.LARGE | pte.GIGANTIC : pte.LARGE);
       }
-      this.#require(entry.wrap().and(pte.ACCESSED | pte.LARGE).eq(pte.ACCESSED));
+      if (depth < 3) this.#require(entry.wrap().and(pte.ACCESSED | pte.LARGE).eq(pte.ACCESSED));
     }
-    code.end();
-    code.set(this.#frame, this.#frame.or(entry.and(FRAME)));
+  }
+
+  #walkNarrow(arrived: Label): void {
+    const cr4 = load32(at(CR4));
+    this.#require(cr4.and(CR4_PAE).isZero());
+    this.#readEntry(0, 22, 4);
+    this.code.if(
+      cr4.and(CR4_PSE),
+      () => this.#arriveIfLarge(arrived, 22, pte.LARGE | pte.FOUR_MIB),
+    );
+    this.#require(this.#entry.wrap().and(pte.ACCESSED));
+    this.#readEntry(1, 12, 4);
+    this.code.br(arrived);
+  }
+
+  /** Follows the last entry to its table. `shift` is where that table's index is in an address. */
+  #readEntry(depth: number, shift: number, size: number): void {
+    const { code } = this;
+    const [entry, pointer] = [this.#entry, this.#pointer];
+    const index = this.#address.shr(shift).wrap().and(4096 / size - 1);
+    code.set(pointer, this.#ramPointer(code.temporary(entry.and(FRAME))).add(index.mul(size)));
+    code.set(this.#sources[depth], pointer);
+    code.set(entry, load64(at(0, pointer), size));
+    code.if(entry.wrap().and(pte.PRESENT).isZero(), () => passMiss(code, HOST.notPresent));
+    code.set(this.#all, this.#all.and(entry));
+    code.set(this.#any, this.#any.or(entry));
+    const role = load32(at(TABLE_ROLES, pointer.shr(12)), 1);
+    this.#require(role.and(depth === 3 ? LAST_LEVEL : OTHER_LEVEL));
+    code.store(at(TABLE_WRITES, pointer.shr(12)), i32(0), 1);
+  }
+
+  #arriveIfLarge(arrived: Label, shift: number, size: number): void {
+    const { code } = this;
+    const inside = 2 ** shift - 4096;
+    code.if(this.#entry.wrap().and(pte.LARGE), () => {
+      this.#require(this.#entry.and(inside).isZero());
+      code.set(this.#size, i32(size));
+      code.set(this.#frame, this.#address.and(inside));
+      code.br(arrived);
+    });
   }
 
   #noteFilled(slot: I32): void {

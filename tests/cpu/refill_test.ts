@@ -1,0 +1,74 @@
+/** The TLB miss in Wasm against the one in TypeScript, on random page tables. */
+
+import assert from "node:assert/strict";
+import * as bit from "../../machine/cpu/registers.ts";
+import { Machine } from "../../machine/machine.ts";
+import { assertSame } from "../fuzz/compare.ts";
+import { enterMode } from "../fuzz/modes.ts";
+import { Random } from "../fuzz/random.ts";
+import { hexBytes } from "../support/rig.ts";
+
+const [CODE, TABLES, DATA] = [0x3000, 0x40000, 0x50000];
+/** mov eax, [rbx]; mov [rbx], eax; invlpg [rbx], each in four bytes. */
+const PROGRAM = hexBytes("8b03 9090 8903 9090 0f013b 90");
+const MODES = [
+  { name: "32-bit", bits: 32, selectors: [0x08, 0x10], paging: "32-bit" },
+  { name: "32-bit user", bits: 32, selectors: [0x1b, 0x23], paging: "32-bit" },
+  { name: "64-bit", bits: 64, selectors: [0x30, 0x10], paging: "long" },
+  { name: "64-bit user", bits: 64, selectors: [0x2b, 0x23], paging: "long" },
+] as const;
+
+function compare(seed: number): number {
+  const random = new Random(seed);
+  const mode = MODES[seed % MODES.length];
+  const [size, span] = mode.paging === "long" ? [8, 1 << 21] : [4, 1 << 22];
+  const machines = (["eager-jit", "interpreter"] as const).map((engine) =>
+    new Machine({ memory: 8 << 20, engine })
+  );
+  const onBoth = (action: (machine: Machine) => void) => machines.forEach(action);
+  const cr4 = random.word() & (bit.CR4_PSE | bit.CR4_PGE | (random.oneIn(4) ? bit.CR4_SMAP : 0));
+  onBoth((machine) => {
+    enterMode(machine, { ...mode, selectors: [...mode.selectors] });
+    machine.cpu.cr4 |= cr4;
+    // With no IDT, a fault changes nothing but CR2 and the TLB.
+    machine.cpu.idtr = { base: 0, limit: 0 };
+    machine.cpu.refresh();
+    machine.memory.write(CODE, PROGRAM);
+  });
+  const directory = machines[0].cpu.mmu.inspect(0).steps.at(-2)!.address;
+  const flags = () => (random.oneIn(3) ? random.below(8) : 7) | random.word() & 0x160;
+  const table = () => TABLES + 0x1000 * random.below(2);
+  const edit = () => {
+    const large = 0x400000 | 0x80 | (random.oneIn(4) ? 0x1000 << random.below(10) : 0);
+    const [address, target] = random.oneIn(4)
+      ? [directory + size * (1 + random.below(3)), random.oneIn(3) ? large : table()]
+      : [table() + size * random.below(6), DATA + 0x1000 * random.below(4)];
+    const entry = target | flags();
+    onBoth(({ memory }) => memory.write32(address, entry));
+  };
+  for (let i = 0; i < 60; i++) edit();
+  let served = 0;
+  for (let round = 0; round < 400; round++) {
+    if (random.oneIn(20)) edit();
+    if (random.oneIn(10)) onBoth(({ cpu }) => cpu.mmu.flush(round % 2 === 0));
+    const address = span * (1 + random.below(3)) + 0x1000 * random.below(6) + random.below(4096);
+    const rip = CODE + 4 * random.below(3);
+    onBoth((machine) => {
+      machine.ending = null;
+      machine.cpu.rip = rip;
+      machine.cpu.setLow(bit.RBX, address);
+      machine.cpu.setLow(bit.RAX, rip === CODE ? 0 : round);
+      if (machine.run(machine.clock.instructions + 1) === "limit") served++;
+    });
+    assert.deepEqual(machines[0].cpu.save(), machines[1].cpu.save());
+    assert.deepEqual(machines[0].cpu.mmu.save(), machines[1].cpu.mmu.save());
+  }
+  assertSame(machines[0], machines[1]);
+  return served;
+}
+
+Deno.test("both kinds of TLB miss leave the same TLB, tables and faults", () => {
+  let served = 0;
+  for (let seed = 0; seed < 24; seed++) served += compare(seed);
+  assert.ok(served > 4000, `only ${served} accesses were served`);
+});
