@@ -6,7 +6,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { KINDS } from "../machine/debug/diagnosis/mod.ts";
 import { formatFinding } from "../machine/debug/diagnosis/prose.ts";
-import { diagnose, elfOf, functionOf, kernelAt, tool } from "./diagnosis_support.ts";
+import { debuggerOf, diagnose, elfOf, functionOf, kernelAt, tool } from "./diagnosis_support.ts";
 import expectedJson from "./guests/expected.json" with { type: "json" };
 import { ROOT } from "./support/guests.ts";
 import { testWith } from "./support/needs.ts";
@@ -133,4 +133,24 @@ testWith(GCC, "a kernel that crashes after every reboot is reported once", async
   const { findings, debug } = await run("missing-handler", policy);
   assert.ok(debug.instructions >= 100_000);
   assert.deepEqual(findings.map(({ kind }) => kind), ["missing-handler"]);
+});
+
+testWith(GCC, "an idle scheduler times out without a search of its history", async () => {
+  const boot = kernelAt(elfOf("healthy/idle-scheduler"));
+  const { status, findings, debug: { history } } = await diagnose(boot, { timeout: 120e6 });
+  assert.deepEqual([status, findings], [124, []]);
+  // By default, history's stopwatch counts a million steps as a millisecond.
+  assert.ok(history.busyTime < 1.3 * history.end / 1e6, `${history.busyTime}`);
+});
+
+testWith(GCC, "a search of history ends when the time for a hunch is up", async () => {
+  let [now, isOver] = [0, false];
+  const debug = debuggerOf(kernelAt(elfOf("faults/deadlock-while-ticking")), {
+    // Replays, and they alone, seem very slow.
+    stopwatch: () => now += isOver ? 1000 : 0.1,
+  });
+  await Array.fromAsync(debug.seek(120e6));
+  isOver = true;
+  await Array.fromAsync(debug.conclude());
+  assert.deepEqual([debug.findings, debug.instructions], [[], debug.history.end]);
 });

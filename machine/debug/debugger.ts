@@ -289,6 +289,7 @@ export class Debugger {
     const past: Past = {
       checkpointBefore: (count) => history.checkpointBefore(count),
       mayHaveWritten: (physical, from, to) => history.mayHaveWritten(physical, from, to),
+      busyTime: () => history.busyTime,
       seek: (count) => withYields(driver.travel(count), undefined),
       replay: (count) => withYields(driver.replay(count), undefined),
     };

@@ -68,7 +68,7 @@ export function* behindHandlers(
   now: number,
 ): Work<Verdict | undefined> {
   for (const [i, handler] of handlers.entries()) {
-    if (!inquiry.remembers(handler.count)) continue;
+    if (!inquiry.remembers(handler.count) || inquiry.overdue) continue;
     const intact = yield* isIntact(inquiry, handler, now);
     const rsp = stackPointer(inquiry.machine.cpu);
     const isRunning = intact && isWithin(handler, rsp) && rsp <= handler.rsp;

@@ -166,10 +166,11 @@ export class Diagnosis {
     const { cpu, clock } = this.#machine;
     if (!(cpu.cr0 & CR0_PE)) return;
     const handlers = this.#handlers;
-    const handler = { count: clock.instructions, event, from, rsp: stackPointer(cpu) };
+    const { instructions: count, now: time } = clock;
+    const handler = { count, time, event, from, rsp: stackPointer(cpu) };
     const isException = event.kind === "exception";
     if (isException && event.vector === DOUBLE_FAULT) {
-      this.#fault("double-fault", handler.count, from.rip);
+      this.#fault("double-fault", count, from.rip);
     }
     handlers.enter(handler);
     this.#redZone.enter(handler);

@@ -19,6 +19,8 @@ import { explainStall, joinClauses } from "./stalls.ts";
 
 const USUAL_DEPTH = 1024;
 const MOST_FRAMES = 64;
+/** A guest that is only slow or idle must neither stand still for long nor overstay its timeout. */
+const HUNCH_MS = 3000;
 
 const HEADINGS: Record<string, [title: string, Severity]> = {
   "triple-fault": ["triple fault", "error"],
@@ -42,6 +44,8 @@ export function* explain(
   const present = machine.clock.instructions;
   const fresh: Finding[] = [];
   for (const incident of incidents.filter(({ count }) => inquiry.remembers(count))) {
+    const isHunch = incident.type === "stall" && ["spin", "timeout"].includes(incident.fate);
+    inquiry.allow(isHunch ? HUNCH_MS : Infinity);
     yield* inquiry.goTo(incident.count);
     for (const draft of yield* draftsFor(inquiry, incident)) {
       const finding = yield* findingOf(inquiry, incident, draft);

@@ -83,6 +83,8 @@ export interface Past {
   checkpointBefore(count: number): number | null;
   /** False if the page of this physical address is surely not written between two counts. */
   mayHaveWritten(physical: number, from: number, to: number): boolean;
+  /** The milliseconds that the machine has spent running and replaying. */
+  busyTime(): number;
   /** Puts the machine at a count. From an earlier count it may simply run on. */
   seek(count: number): Work<void>;
   /**

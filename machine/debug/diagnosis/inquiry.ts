@@ -63,7 +63,19 @@ const MOST_IDLE_WRITES = 20_000;
 const CHUNK = 100_000;
 
 export class Inquiry {
+  #deadline = Infinity;
+
   constructor(readonly machine: Machine, readonly past: Past, readonly symbols: Symbols) {}
+
+  /** Whether the time that was allowed is up. Searches then find nothing. */
+  get overdue(): boolean {
+    return this.past.busyTime() > this.#deadline;
+  }
+
+  /** Limits the replays from now on to so many milliseconds. */
+  allow(milliseconds: number): void {
+    this.#deadline = this.past.busyTime() + milliseconds;
+  }
 
   /** Whether history still reaches back to a count. */
   remembers(count: number): boolean {
@@ -113,13 +125,13 @@ export class Inquiry {
     const final = subject.value();
     let replayed = 0;
     for (let to = before, from; (from = past.checkpointBefore(to)) !== null; to = from) {
-      if (to <= (subject.since ?? 0)) break;
+      if (to <= (subject.since ?? 0) || this.overdue) break;
       const start = from;
       if (subject.memory?.every((span) => !past.mayHaveWritten(span.start, start, to))) continue;
       yield* this.goTo(from);
       if (replayed > REPLAY_BUDGET && subject.value() === final) continue;
       const found = yield* this.#lastChangeUntil(to, subject, final);
-      if (found !== undefined) return found;
+      if (found !== undefined && !this.overdue) return found;
       replayed += to - from;
     }
     return undefined;
@@ -129,7 +141,7 @@ export class Inquiry {
   *replay(to: number, closers: (() => void)[], isDone = () => false): Work<void> {
     const { clock } = this.machine;
     try {
-      for (let at = clock.instructions; at < to && !isDone();) {
+      for (let at = clock.instructions; at < to && !isDone() && !this.overdue;) {
         yield* this.past.replay(at = Math.min(to, at + CHUNK));
       }
     } finally {

@@ -12,7 +12,7 @@ import { halted } from "./rules/halted.ts";
 import { irqOnExceptionVector } from "./rules/irq_on_exception_vector.ts";
 import { keyboardNotRead } from "./rules/keyboard_not_read.ts";
 import { missingEoi } from "./rules/missing_eoi.ts";
-import { type Handler, isUnexplainedFault, isWithin, stackPointer } from "./watch/handlers.ts";
+import { isUnexplainedFault, isWithin, stackPointer } from "./watch/handlers.ts";
 
 /** Without a proof of a hang, a handler must have run for so many nanoseconds to count as fatal. */
 const LONG_IN_HANDLER = 100e6;
@@ -23,7 +23,7 @@ export function* explainStall(
   stall: Incident<StallIncident>,
 ): Work<(Draft | Verdict)[]> {
   const { count, fate, handlers, lowIrq } = stall;
-  const { cpu } = inquiry.machine;
+  const { cpu, clock } = inquiry.machine;
   const rsp = stackPointer(cpu);
   if (lowIrq && fate === "hang" && inquiry.remembers(lowIrq.count)) {
     yield* inquiry.goTo(lowIrq.count);
@@ -31,7 +31,9 @@ export function* explainStall(
     return [{ ...draft, consequence: "the exception's handler ran, and never returned" }];
   }
 
-  const settled = fate === "hang" || fate === "exit" ? handlers : yield* longOpen(inquiry, stall);
+  const settled = handlers.filter(({ time }) =>
+    fate === "hang" || fate === "exit" || clock.now - time > LONG_IN_HANDLER
+  );
   const known = yield* behindHandlers(inquiry, settled, count);
   const waiting = known ? undefined : yield* explainWait(inquiry, stall);
   if (waiting) return [waiting];
@@ -54,17 +56,6 @@ export function* explainStall(
 
 export function joinClauses(...clauses: (string | undefined)[]): string {
   return clauses.filter((clause) => clause).join(", ");
-}
-
-function* longOpen(inquiry: Inquiry, { handlers }: StallIncident): Work<Handler[]> {
-  const { clock } = inquiry.machine;
-  const { now } = clock;
-  const old: Handler[] = [];
-  for (const handler of handlers.filter(({ count }) => inquiry.remembers(count))) {
-    yield* inquiry.goTo(handler.count);
-    if (now - clock.now > LONG_IN_HANDLER) old.push(handler);
-  }
-  return old;
 }
 
 /** A lock is blamed before a lost interrupt, and that before a plain variable. */

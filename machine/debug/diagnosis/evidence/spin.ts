@@ -26,7 +26,7 @@ export interface Spin {
   /** Empty if no branch could ever leave the loop. */
   awaited: Awaited[];
   /**
-   * Whether nothing but memory can tell it to stop: it neither sleeps nor uses a port or the time.
+   * Whether nothing but memory can tell it to stop: it doesn't sleep, use a device or read the time.
    */
   isIdle: boolean;
   /** Whether IF is set at any point of it. */
@@ -72,6 +72,7 @@ export function* spinAt(inquiry: Inquiry, count: number, round = USUAL_ROUND): W
   const steps = tracer.steps.filter(({ instruction }) => instruction);
   const touched = new Set(steps.flatMap(({ accesses }) => accesses.map((hit) => hit.physical)));
   const isIdle = touched.size < MOST_TOUCHED &&
+    touched.values().every((physical) => machine.memory.isDirect(physical, false)) &&
     !steps.some(({ instruction }) => POLLS.test(instruction!.definition.mnemonic));
   const branches = steps.some(({ instruction }) => isConditionalJump(instruction!));
   return {

@@ -20,6 +20,7 @@ interface Wait {
 }
 
 const SEIZES = /^(xchg|cmpxchg|bts|or|dec|sub)/;
+/** A loop that watches more is no wait for one lock, but something like an idle scheduler. */
 const MOST_CANDIDATES = 6;
 /** The most that can wait in line for a ticket lock on one CPU. */
 const LONGEST_QUEUE = 16n;
@@ -34,7 +35,8 @@ export function* waitOf(
 ): Work<Wait | undefined> {
   // Each search of history takes time, and a guest that is merely slow should time out promptly.
   const isProven = fate === "hang";
-  if (!isProven && (!spin.isIdle || count < LONG_HELD)) return undefined;
+  const scans = spin.awaited.filter(({ unlikely }) => !unlikely).length > MOST_CANDIDATES;
+  if (!isProven && (!spin.isIdle || scans || count < LONG_HELD)) return undefined;
   const rank = ({ contended, unlikely }: Awaited) => contended ? 0 : unlikely ? 2 : 1;
   const candidates = spin.awaited.toSorted((a, b) => rank(a) - rank(b)).slice(
     0,

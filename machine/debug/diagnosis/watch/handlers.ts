@@ -12,6 +12,8 @@ import type { Linear } from "../../../memory/address.ts";
 export interface Handler {
   /** Just before the step that delivered the event. */
   count: number;
+  /** The guest's time then. */
+  time: number;
   event: CpuEvent;
   from: Interrupted;
   /** The stack pointer at the handler's first instruction. */
