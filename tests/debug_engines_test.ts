@@ -15,7 +15,7 @@ const FOLDERS = "bench debug devices faults faults/protected float healthy page 
 /** Odd counts, so that runs end in the middle of blocks and of compiled loops. */
 const COUNTS = [1, 1_009, 7_919, 20_011, 104_729, 611_953];
 /** The benchmarks are followed into the regions that the JIT compiles late. */
-const LONG_COUNTS = [...COUNTS, 5_800_079];
+const LONG_COUNTS = [...COUNTS, 5_800_079, 21_000_037, 24_000_001];
 
 /** Both tiers write the same pages, so the dirty ones are all that can have come to differ. */
 function stateAt(machine: Machine, count: number) {

@@ -29,14 +29,17 @@ export const EFER = 0xdc;
 export const CS_LIMIT = 0xe0;
 export const CR2 = 0xe8;
 export const CR3 = 0xf0;
+/** The block at which a region last found the budget too small, or 0. */
+export const LAST_ENTRY = 0xf8;
 
 /** An access that missed the inline TLB: its address, and `size << 8 | access`. */
 export const MISSED_ADDRESS = 0x1c0;
 export const MISSED_REQUEST = 0x1c8;
 /** See interpreter/refill.ts. */
 export const REFILL_LIMIT = 0x1cc;
-/** The nanoseconds that halts and devices have added, as a double, and what the guest has added to the TSC. */
+/** The nanoseconds that halts and devices have added, as a double. */
 export const SKIPPED = 0x1d0;
+/** What the guest has added to the TSC. */
 export const TSC_OFFSET = 0x1d8;
 
 /** Per segment register, four 64-bit fields: the base, and the offsets that an access may use. */

@@ -88,12 +88,14 @@ export class Runner {
     const { clock } = this.#cpu;
     this.#fault = null;
     this.#trapsAskedAt = -1;
+    const before = clock.instructions;
     clock.budget = steps;
     try {
       this.#dispatch(0);
     } finally {
       clock.budget = 0;
     }
+    this.#jit?.sample(clock.instructions - before);
     return this.#fault;
   }
 

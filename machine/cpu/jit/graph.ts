@@ -7,7 +7,7 @@ import { pageOf } from "../../memory/address.ts";
 import type { Cpu } from "../cpu.ts";
 import type { Block } from "../interpreter/block.ts";
 import type { BlockCache } from "../interpreter/block_cache.ts";
-import { HEADER, SLOT } from "../interpreter/format.ts";
+import { HEADER } from "../interpreter/format.ts";
 
 /** In instructions. A side exit has 9 bits for the steps that it has taken. */
 const LARGEST_REGION = 440;
@@ -41,6 +41,14 @@ export class Node {
   }
 }
 
+/** How far a region may grow. */
+export interface Scope {
+  /** If so, the counts of its blocks are from long ago, and every call is worth inlining. */
+  readonly provenHot: boolean;
+  /** Whether a block is the entry of another region, which stays. */
+  isTaken(block: Block): boolean;
+}
+
 export class GraphBuilder {
   /** The hot block is first. */
   readonly nodes: Node[] = [];
@@ -52,8 +60,10 @@ export class GraphBuilder {
   /** Calls that were not inlined. Their callees join the region last, if there is room. */
   readonly #calls: [Node, Edge][] = [];
   readonly #leastHeat: number;
+  readonly #scope: Scope;
 
-  constructor(cpu: Cpu, blocks: BlockCache, head: Block) {
+  constructor(cpu: Cpu, blocks: BlockCache, head: Block, scope: Scope) {
+    this.#scope = scope;
     this.#cpu = cpu;
     this.#blocks = blocks;
     this.#leastHeat = Math.ceil(blocks.threshold / 128);
@@ -98,8 +108,7 @@ export class GraphBuilder {
     if (!block) return undefined;
     const known = frame.nodes.get(block);
     if (known || this.size + block.count > LARGEST_REGION) return known;
-    const compiled = this.#field(block, "function") !== SLOT.enter;
-    return compiled && frame === this.#root ? undefined : this.#add(block, frame);
+    return frame === this.#root && this.#scope.isTaken(block) ? undefined : this.#add(block, frame);
   }
 
   #enterAt(from: Block, rip: number): Node | undefined {
@@ -124,7 +133,7 @@ export class GraphBuilder {
     else if (block.flow === "return") {
       if (frame.caller) link(frame.returnTo, frame.caller);
     } else if (block.flow === "call") {
-      const hot = node.inlined || node.heat >= this.#blocks.threshold / 8;
+      const hot = this.#scope.provenHot || node.inlined || node.heat >= this.#blocks.threshold / 8;
       const room = Math.min(LARGEST_INLINE, LARGEST_REGION - this.size);
       if (
         target !== undefined && hot && this.#roomAfter(block, target, room, depthOf(frame)) >= 0

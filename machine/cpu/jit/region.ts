@@ -16,7 +16,7 @@ import {
   RECORD_SIZE,
 } from "../interpreter/format.ts";
 import { dispatch, runRecord, secondPageDiffers } from "../interpreter/runtime.ts";
-import { BUDGET, RIP } from "../layout.ts";
+import { BUDGET, LAST_ENTRY, RIP } from "../layout.ts";
 import { RSP } from "../registers.ts";
 import { Code, type Label } from "../wasm/code.ts";
 import { type I32, i32, type I64, i64 } from "../wasm/expr.ts";
@@ -71,7 +71,10 @@ class RegionGenerator {
     const { order, loops, cases } = this.#plan;
     const block = code.parameter;
     code.set(budget, load32(at(BUDGET)));
-    code.if(this.#hasBudget.isZero(), () => runRecord(code, block.add(HEADER_SIZE)), "unlikely");
+    code.if(this.#hasBudget.isZero(), () => {
+      code.store(at(LAST_ENTRY), block);
+      runRecord(code, block.add(HEADER_SIZE));
+    }, "unlikely");
     code.set(this.#case, load32(at(HEADER.entry, block)));
 
     this.#exit = code.block(true);
@@ -208,8 +211,9 @@ class RegionGenerator {
       if (!mayFallThrough || !this.#follows(node, from)) code.br(this.#labels.get(node)!);
       return;
     }
-    if (!loops.has(node)) code.set(this.#case, i32(cases.indexOf(node)));
-    code.brIf(loops.has(node) ? this.#loop : this.#switch, this.#hasBudget, "likely");
+    const repeats = loops.get(node)?.includes(from);
+    if (!repeats) code.set(this.#case, i32(cases.indexOf(node)));
+    code.brIf(repeats ? this.#loop : this.#switch, this.#hasBudget, "likely");
     this.#leave(state, i64(rip));
   }
 

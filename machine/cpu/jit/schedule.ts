@@ -45,15 +45,19 @@ export function schedule(nodes: readonly Node[]): Schedule {
 
   const headers = new Set(rough.filter((node) => latchesOf(node).length > 0));
   const loops = new Map<Node, Node[]>();
-  for (const header of headers) {
-    const body = new Set([header, ...latchesOf(header)]);
-    let simple = true;
+  /** The nodes between a header and one of its latches; none if there is another way into them. */
+  const bodyOf = (header: Node, latch: Node) => {
+    const body = new Set([header, latch]);
     for (const node of body) {
       if (node === header) continue;
-      if (!(simple = !node.entry && !headers.has(node))) break;
+      if (node.entry || headers.has(node)) return [];
       for (const from of predecessors.get(node)!) body.add(from);
     }
-    if (simple) loops.set(header, rough.filter((node) => body.has(node)));
+    return [...body];
+  };
+  for (const header of headers) {
+    const body = new Set(latchesOf(header).flatMap((latch) => bodyOf(header, latch)));
+    if (body.size > 0) loops.set(header, rough.filter((node) => body.has(node)));
   }
   // After a side exit the interpreter runs on to an entry, so every loop needs one.
   for (const header of headers) header.entry ||= !header.inlined;
@@ -63,7 +67,9 @@ export function schedule(nodes: readonly Node[]): Schedule {
     order,
     position: new Map(order.map((node, i) => [node, i])),
     loops,
-    cases: order.filter((node) => node.entry || (headers.has(node) && !loops.has(node))),
+    cases: order.filter((node) =>
+      node.entry || latchesOf(node).some((latch) => !loops.get(node)?.includes(latch))
+    ),
     predecessors,
   };
 }
