@@ -74,8 +74,14 @@ export class Arena {
   /** Writes a signed number as 64 bits. */
   setSigned(pointer: number, value: number): void {
     const low = value | 0;
-    this.view.setInt32(pointer, low, true);
-    this.view.setInt32(pointer + 4, low === value ? low >> 31 : Math.floor(value / 2 ** 32), true);
+    const high = low === value ? low >> 31 : Math.floor(value / 2 ** 32) | 0;
+    // V8 often leaves a DataView's stores as calls.
+    if (pointer & 3) {
+      this.view.setInt32(pointer, low, true);
+      return this.view.setInt32(pointer + 4, high, true);
+    }
+    this.i32[pointer >>> 2] = low;
+    this.i32[(pointer >>> 2) + 1] = high;
   }
 
   /** Reads 1, 2 or 4 bytes, unsigned. */

@@ -64,7 +64,7 @@ function findDescriptor(cpu: Cpu, selector: number, extra = 0): Descriptor | nul
   const high = cpu.arena.view.getInt32(pointer + 4, true);
   const known = recent[(selector >> 3) & 15];
   if (
-    known?.low === low && known.high === high && known.address === address &&
+    known !== undefined && known.low === low && known.high === high && known.address === address &&
     known.segment.selector === selector
   ) {
     return known;
