@@ -5,7 +5,16 @@ import type { Cpu } from "../cpu.ts";
 import { invalidOpcode, protection } from "../fault.ts";
 import { CR0_PE, EFER_SCE, IF, R11, RCX, RDX, RF, RSP, SS, VM } from "../registers.ts";
 import { flatSegment } from "./descriptor.ts";
-import { FMASK, LSTAR, readMsr, STAR, SYSENTER_CS, SYSENTER_EIP, SYSENTER_ESP } from "./msr.ts";
+import {
+  CSTAR,
+  FMASK,
+  LSTAR,
+  readMsr,
+  STAR,
+  SYSENTER_CS,
+  SYSENTER_EIP,
+  SYSENTER_ESP,
+} from "./msr.ts";
 import { requireRing0 } from "./privilege.ts";
 import { enterCode } from "./segments.ts";
 
@@ -15,28 +24,31 @@ function enter(cpu: Cpu, code: number, stack: number, rip: bigint, ring: number,
   enterCode(cpu, segment, long ? toLinear(rip) : Number(BigInt.asUintN(32, rip)), ring);
 }
 
-function requireSyscall(cpu: Cpu): void {
+function requireSyscall(cpu: Cpu, suitsMode: boolean): void {
   if (!(cpu.efer & EFER_SCE)) throw invalidOpcode("EFER.SCE is clear");
-  if (cpu.mode.bits !== 64) throw invalidOpcode("syscall and sysret need 64-bit mode");
+  if (!suitsMode) throw invalidOpcode("syscall and sysret need 64-bit mode");
 }
 
 function requireCanonical(value: bigint, name: string): void {
   if (!isCanonical(toLinear(value))) throw protection(`${name} is not canonical`);
 }
 
+/** Intel has none in compatibility mode. A kernel that sets CSTAR expects AMD's, as QEMU gives it. */
 export function syscall(cpu: Cpu): void {
-  requireSyscall(cpu);
+  const long = cpu.mode.bits === 64;
+  const entry = readMsr(cpu, long ? LSTAR : CSTAR);
+  requireSyscall(cpu, long || (cpu.longMode && entry !== 0n));
   const { rflags } = cpu;
   const selector = Number(readMsr(cpu, STAR) >> 32n) & 0xffff;
   cpu.set(RCX, fromLinear(cpu.rip));
   cpu.setLow(R11, rflags);
   cpu.rflags = rflags & ~Number(readMsr(cpu, FMASK));
-  enter(cpu, selector, selector + 8, readMsr(cpu, LSTAR), 0, true);
+  enter(cpu, selector, selector + 8, entry, 0, true);
   cpu.debug.followTrapFlag();
 }
 
 export function sysret(cpu: Cpu, long: boolean): void {
-  requireSyscall(cpu);
+  requireSyscall(cpu, cpu.mode.bits === 64);
   requireRing0(cpu);
   if (long) requireCanonical(cpu.get(RCX), "RCX");
   const selector = Number(readMsr(cpu, STAR) >> 48n);
