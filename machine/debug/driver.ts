@@ -32,7 +32,8 @@ const TURN_MS = 1;
 const WAYPOINTS = [1 << 20, 1 << 12];
 /** A search leaves a checkpoint behind it if the way back would take more milliseconds. */
 const WORTH_A_CHECKPOINT_MS = 2;
-const COAST = { afterMs: 20, steps: 256 };
+/** Far enough for diagnosis to look back over two rounds of a loop. */
+const COAST = { afterMs: 20, steps: 8192 };
 
 function causeOf(ending: Ending): StopCause {
   if (ending.kind !== "exit") return { reason: ending.kind };
@@ -107,8 +108,11 @@ export class Driver {
     const { history, machine } = this;
     if (history.replayTime < COAST.afterMs || machine.cpu.halted) return null;
     history.checkpoint();
-    const turn = this.advance(history.position + COAST.steps).next();
-    return turn.done ? turn.value : null;
+    const run = this.advance(history.position + COAST.steps);
+    for (let turn = run.next();; turn = run.next()) {
+      if (turn.done) return turn.value;
+      if (turn.value === "idle") return null;
+    }
   }
 
   /** Goes to a count within history. No wire is heeded. */

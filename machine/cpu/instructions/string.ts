@@ -4,6 +4,7 @@
  */
 
 import { PAGE_SIZE } from "../../memory/address.ts";
+import { DATA_SLOTS } from "../../memory/inline_tlb.ts";
 import { READ, WRITE } from "../../memory/mmu.ts";
 import type { Cpu } from "../cpu.ts";
 import { type Instruction, REP } from "../decode/instruction.ts";
@@ -47,12 +48,21 @@ function source(cx: Emitter, size: number, next: (register: number) => I64): I64
   return cx.load(OPERAND_SEGMENT, next(RSI), size);
 }
 
+/** Two pages that share a slot are never in the TLB together, so `bulk` would try in vain. */
+function bothFit(cx: Emitter): I32 {
+  const { addressSize } = cx.instruction;
+  const pages = cx.get(RSI, addressSize).xor(cx.get(RDI, addressSize)).shr(12);
+  return pages.isZero().or(pages.and(DATA_SLOTS - 1).ne(0));
+}
+
 function emitIteration(cx: Emitter, iteration: Iteration): void {
   const { addressSize, repeat, definition } = cx.instruction;
   const size = cx.instruction.sizeOf(0);
   const count = cx.get(RCX, addressSize);
   if (repeat) cx.fallbackIf(count.isZero());
-  if (repeat && definition.assist) cx.assistIf(count.gtu(BULK_FROM));
+  if (repeat && definition.assist) {
+    cx.assistIf(count.gtu(BULK_FROM).and(definition.mnemonic === "movs" ? bothFit(cx) : 1));
+  }
   const stride = cx.let(select(load32(at(FLAGS_REST)).and(DF), i64(-size), i64(size)));
   const equal = iteration(cx, size, (register) => {
     cx.set(register, addressSize, cx.get(register, addressSize).add(stride).truncate(addressSize));

@@ -13,6 +13,8 @@ const KEYPAD = "789-456+1230.";
 
 const KEY = { ENTER: 0x1c, SLASH: 0x35, F1: 0x3b, HOME: 0x47, DELETE: 0x53, F11: 0x57 } as const;
 const FLAG = { SHIFT: 0x03, CTRL: 0x04, ALT: 0x08, NUM: 0x20, CAPS: 0x40 } as const;
+/** A menu that polls until its timeout then takes about as long on the wall clock as it says. */
+const EMPTY_POLL_NANOSECONDS = 50_000;
 const [AFTER_E1, AFTER_E0] = [1, 2];
 const SHIFT_KEYS: Record<number, number> = { 0x36: 1, 0x2a: 2 };
 /** The bit of each among the keys held: the left one's in `keysHeld`, the right one's two higher. */
@@ -132,6 +134,7 @@ export function keyboardService(call: Call): void {
     case 0x11: {
       const key = peek(platform, call.ah === 0x11);
       call.zero = key === undefined;
+      if (key === undefined) platform.machine.clock.stall(EMPTY_POLL_NANOSECONDS);
       call.ax = key ?? call.ax;
       return;
     }
