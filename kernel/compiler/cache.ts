@@ -4,6 +4,7 @@
  */
 
 import { PACKAGE_ROOT } from "./paths.ts";
+import { readSourceText } from "./source/text.ts";
 
 /** A compiled program with the text of every file that went into it, by absolute path. */
 export interface Compiled {
@@ -54,7 +55,7 @@ export async function loadBuild(entry: string): Promise<Compiled | undefined> {
     const header: { paths: string[]; hash: string; size: number } = JSON.parse(
       new TextDecoder().decode(record.subarray(0, split)),
     );
-    const sources = new Map(header.paths.map((path) => [path, Deno.readTextFileSync(path)]));
+    const sources = new Map(header.paths.map((path) => [path, readSourceText(path)]));
     const elf = record.slice(split + 1);
     const fresh = elf.length === header.size && header.hash === await fingerprint(sources.values());
     return fresh ? { elf, sources } : undefined;

@@ -1,6 +1,7 @@
 /** A kernel of one's own: `init`, `build`, the cache, and source as other editors save it. */
 
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { buildKernel } from "../../kernel/compiler/mod.ts";
 import { testWith } from "../support/needs.ts";
@@ -86,7 +87,7 @@ testWith(ALL, "a build is cached until the content of any source changes", async
   assert.notDeepEqual(changed.elf, first.elf);
 });
 
-testWith(ALL, "CRLF and a byte-order mark give the very same ELF, lines included", async () => {
+testWith(ALL, "CRLF, a byte-order mark and UTF-16 give the same ELF and lines", async () => {
   using scratch = new Scratch();
   const text = [
     `import { asm, assembly } from "longmode/kernel/runtime/mod.ts"; const list = [1];`,
@@ -98,4 +99,6 @@ testWith(ALL, "CRLF and a byte-order mark give the very same ELF, lines included
     Deno.readFileSync(await scratch.compile(`\ufeff${text.replaceAll("\n", "\r\n")}`)),
     plain,
   );
+  const wide = scratch.write("main.ts", Buffer.from(`\ufeff${text}`, "utf16le"));
+  assert.deepEqual((await buildKernel(wide)).elf, plain);
 });

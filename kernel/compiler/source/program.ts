@@ -5,6 +5,7 @@ import { fileError } from "../errors.ts";
 import { PACKAGE_ROOT } from "../paths.ts";
 import { errorAt, reject } from "./reject.ts";
 import { Resolver } from "./resolve.ts";
+import { readSourceText } from "./text.ts";
 
 /** The folder of the code that compiled programs call without importing it. */
 export const RUNTIME_FOLDER = `${PACKAGE_ROOT}/kernel/runtime`;
@@ -52,7 +53,7 @@ function createHost(entry: string, sources: Map<string, string>): [ts.CompilerHo
   const host = ts.createCompilerHost(OPTIONS);
   const read = (path: string): string | undefined => {
     try {
-      return sources.set(path, Deno.readTextFileSync(path)).get(path);
+      return sources.set(path, readSourceText(path)).get(path);
     } catch {
       return undefined;
     }
@@ -64,7 +65,7 @@ function createHost(entry: string, sources: Map<string, string>): [ts.CompilerHo
     const text = path === GLOBALS_FILE ? GLOBALS : isLibrary ? host.readFile(path) : read(path);
     if (text === undefined) return undefined;
     if (parsed.get(path)?.text === text) return parsed.get(path)!.file;
-    const file = ts.createSourceFile(path, text.replace(/^\ufeff/, ""), {
+    const file = ts.createSourceFile(path, text, {
       ...options as ts.CreateSourceFileOptions,
       jsDocParsingMode: ts.JSDocParsingMode[isLibrary ? "ParseNone" : "ParseAll"],
     });
