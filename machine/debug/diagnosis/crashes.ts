@@ -10,8 +10,8 @@ import {
   mnemonicOf,
 } from "./evidence/crash.ts";
 import { blameRefusal, describeWalk } from "./evidence/paging.ts";
-
-import type { RaisedException, Work } from "./finding.ts";
+import { lacksIdt } from "./evidence/tables.ts";
+import type { Kind, RaisedException, Work } from "./finding.ts";
 import type { Draft, Inquiry, Moment, Rule } from "./inquiry.ts";
 import { badGate } from "./rules/bad_gate.ts";
 import { misplacedFrame, plainReturn, refusedFrame, wrongStar } from "./rules/bad_iret_frame.ts";
@@ -22,7 +22,7 @@ import { missingHandler } from "./rules/missing_handler.ts";
 import { parentPermission } from "./rules/parent_permission.ts";
 import { reservedBit } from "./rules/reserved_bit.ts";
 import { sseDisabled } from "./rules/sse_disabled.ts";
-import { stackOverflow } from "./rules/stack_overflow.ts";
+import { smashedCode, stackOverflow } from "./rules/stack_overflow.ts";
 import { staleSelector } from "./rules/stale_selector.ts";
 import { tableUnmapped } from "./rules/table_unmapped.ts";
 import { unsupportedInstruction } from "./rules/unsupported.ts";
@@ -45,6 +45,9 @@ const RULES: Rule<Crash>[] = [
   badGate,
   missingHandler,
 ];
+
+/** These say no more than what the CPU raised. */
+const PLAIN: Kind[] = ["missing-handler", "page-fault", "fatal-exception"];
 
 /**
  * A `ret` that took the error code leaves the frame looking whole. This many steps are checked for
@@ -127,11 +130,21 @@ function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> 
     exceptions: exceptionsOf(crash),
     ...draft,
   };
-  const isPlain = draft.kind === "missing-handler" || draft.kind === "page-fault";
-  if (!isPlain || fault.vector !== PAGE_FAULT) return verdict;
+  // Where there is no IDT, it is beside the point that its address is not mapped either.
+  if (!PLAIN.includes(draft.kind) || (crash.during && lacksIdt(inquiry))) return verdict;
   const { cpu } = inquiry.machine;
+  const isJump = fault.vector === PAGE_FAULT && fault.address === cpu.linearRip;
+  const smashed = yield* smashedCode(inquiry, isJump ? count - 1 : count);
+  if (smashed) {
+    const consequence = [`later ${verdict.at.text}`, verdict.consequence].filter(Boolean).join(
+      ", ",
+    );
+    return { ...verdict, cause: undefined, ...smashed, consequence };
+  }
+  if (fault.vector !== PAGE_FAULT) return verdict;
+  yield* inquiry.goTo(count);
   verdict.details = describeWalk(cpu, fault.address);
-  if (fault.address === cpu.linearRip) verdict.cause ??= yield* jumpTo(inquiry, count);
+  if (isJump) verdict.cause ??= yield* jumpTo(inquiry, count);
   verdict.cause ??= yield* blameRefusal(inquiry, count, fault);
   return verdict;
 }

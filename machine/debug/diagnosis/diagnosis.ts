@@ -41,6 +41,8 @@ export class Diagnosis {
   #live = true;
   #ended = false;
   #nextAudit = 0;
+  /** The guest's time when a look last found interrupts enabled. */
+  #interruptibleAt = -Infinity;
   #incidents: Incident[] = [];
   /** For each type of incident, where it has been noted. */
   readonly #places = new Map<string, Set<number | string>>();
@@ -111,6 +113,7 @@ export class Diagnosis {
     ) this.#noteLowIrq();
     if (ending) return this.#end(ending.kind === "triple-fault");
     if (this.stuck) return;
+    if (this.#machine.cpu.controlFlags & IF) this.#interruptibleAt = clock.now;
     this.#redZone.expire();
     this.stuck = this.#hang!.isStuck(this.inputs);
     if (this.stuck) this.#stall("hang", 0);
@@ -131,6 +134,7 @@ export class Diagnosis {
     this.#irqs = new Irqs(this.#machine);
     this.stuck = this.#ended = false;
     this.#nextAudit = 0;
+    this.#interruptibleAt = -Infinity;
     this.#undecidedIrq = undefined;
   }
 
@@ -217,11 +221,14 @@ export class Diagnosis {
     this.#note({ type: "stall", fate: "spin", handlers }, stackPointer(this.#machine.cpu));
   }
 
-  /** Only a guest that takes interrupts misses them. For a hang, the rules find out if it does. */
+  /**
+   * Only a guest that takes interrupts misses them, though a scheduler may take them for only a
+   * moment in each round. For a hang, the rules find out if it does.
+   */
   #overdue(patience: number): Pick<StallIncident, "unacknowledged" | "unreadKey"> {
     const { cpu, clock } = this.#machine;
-    if (!(cpu.controlFlags & IF) && !this.stuck) return {};
-    const late = (irq?: Irq) => irq && clock.now - irq.time >= patience ? irq : undefined;
+    const until = cpu.controlFlags & IF || this.stuck ? clock.now : this.#interruptibleAt;
+    const late = (irq?: Irq) => irq && until - irq.time >= patience ? irq : undefined;
     const inService = late(this.#irqs.unacknowledged);
     const matters = inService && (this.stuck || this.#irqs.holdsBack(inService));
     return {

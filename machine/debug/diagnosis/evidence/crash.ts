@@ -50,15 +50,18 @@ export function* crashAt(
 ): Work<Crash | undefined> {
   const { machine } = inquiry;
   const next = yield* inquiry.instructionAt(count);
+  const { linearRip } = machine.cpu;
   const chain: Raised[] = [];
   const close = observe(machine.cpu.hooks.fault, (fault, during) => chain.push({ fault, during }));
   yield* inquiry.replay(count + 1, [close]);
   if (chain.length === 0) return undefined;
   const [{ fault, during }] = chain;
   const failure = chain.find(({ during }) => during);
+  const isFetch = fault.vector === PAGE_FAULT && fault.address === linearRip &&
+    !(fault.errorCode & PF.write);
   return {
     ...{ count, fault, during, chain, handler },
-    instruction: during && during.kind !== "software" ? null : next,
+    instruction: isFetch || (during && during.kind !== "software") ? null : next,
     undelivered: failure && { fault: failure.fault, during: failure.during! },
     isTripleFault: machine.ending?.kind === "triple-fault",
   };

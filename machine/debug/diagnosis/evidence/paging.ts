@@ -2,7 +2,7 @@
 
 import type { Cpu } from "../../../cpu/cpu.ts";
 import type { Fault } from "../../../cpu/fault.ts";
-import { CR0_WP, CR4_PAE, EFER_NXE } from "../../../cpu/registers.ts";
+import { CR0_WP, CR4_PAE, CR4_PSE, EFER_NXE } from "../../../cpu/registers.ts";
 import { hex, type Linear } from "../../../memory/address.ts";
 import type { WalkStep } from "../../../memory/inspect.ts";
 import {
@@ -54,6 +54,10 @@ export function refusalOf(cpu: Cpu, { address, errorCode }: Fault): Refusal | un
   const refusal = (type: Refusal["type"], step: WalkStep, bit: string, what: string) => (
     { type, step, bit, text: `${entryName(step)} ${what}` }
   );
+  if (!(cpu.cr4 & (CR4_PAE | CR4_PSE)) && steps.length > 1 && steps[0].entry & BigInt(LARGE)) {
+    const what = "has the page-size bit (PS, bit 7), which is ignored until CR4.PSE is set";
+    return refusal("leaf", steps[0], "PS", what);
+  }
   if (outcome === "not-present") return refusal(outcome, leaf, "P", "is not present");
   if (outcome === "reserved-bit") return refusal(outcome, leaf, ...reservedBit(cpu, leaf));
 

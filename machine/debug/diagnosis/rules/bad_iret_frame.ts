@@ -50,9 +50,9 @@ export function misplacedFrame({ machine: { cpu } }: Inquiry, crash: Crash): Dra
       "push a dummy error code in the stub, or declare the handler without one",
     );
   }
-  const how = slip < 0 ? "left on the stack" : "popped too many";
+  const how = slip < 0 ? `left ${-slip} bytes on the stack` : `popped ${slip} bytes too many`;
   return draft(
-    `the handler of ${name} ${how} ${Math.abs(slip)} bytes, so iret missed its frame`,
+    `the handler of ${name} ${how}, so iret missed its frame`,
     "pop exactly what the handler pushed",
   );
 }

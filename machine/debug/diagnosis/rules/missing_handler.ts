@@ -47,6 +47,8 @@ export function* missingHandler(inquiry: Inquiry, crash: Crash): Work<Draft | un
       moment(write, "left this gate without a type or a present bit"),
     fix: isCutOff
       ? `make the limit the table's size in bytes, less one: a gate takes ${size}`
+      : during?.kind === "interrupt" && hasNone
+      ? `load an IDT with gate ${vector} before enabling interrupts`
       : during?.kind === "interrupt"
       ? `set gate ${vector}, or mask the interrupt until there is a handler for it`
       : during

@@ -6,6 +6,7 @@ import { hex, type Linear, PAGE_SIZE, toLinear } from "../../../memory/address.t
 import type { Crash } from "../evidence/crash.ts";
 import { runawayOf } from "../evidence/recursion.ts";
 import { gateOf, hasGateShape, isBeyondIdt } from "../evidence/tables.ts";
+import type { Work } from "../finding.ts";
 import type { Draft, Inquiry } from "../inquiry.ts";
 import { stackPointer } from "../watch/handlers.ts";
 
@@ -15,12 +16,15 @@ const LARGEST_FRAME = 16 << 20;
 /** Enough for the smallest frames in a stack of megabytes. */
 export const DEEPEST_STACK = 300_000;
 
+const PUSHES = /^(push|call|enter)/;
+
 const BOUND_IT = "bound the recursion, move large locals off the stack, or make the stack larger";
+const GUARD_IT = `${BOUND_IT}; leave an unmapped guard page below the stack`;
 
 export function stackOverflow(inquiry: Inquiry, crash: Crash): Draft | undefined {
   const { cpu } = inquiry.machine;
   const { fault, instruction } = crash;
-  const pushes = !instruction || /^(push|call|enter)/.test(instruction.definition.mnemonic);
+  const pushes = !instruction || PUSHES.test(instruction.definition.mnemonic);
   const pops = /^(pop|ret|iret|leave)/.test(instruction?.definition.mnemonic ?? "");
   const leavesSegment = fault.vector === STACK_FAULT && !cpu.longMode && pushes;
   const gap = fault.vector === PAGE_FAULT && !pops && fault.address !== cpu.linearRip
@@ -97,6 +101,26 @@ export function overrun(inquiry: Inquiry, victim: string): Draft | undefined {
   return runaway && {
     kind: "stack-overflow",
     message: `the stack overflowed into ${victim}, ${runaway.depth} calls deep in ${runaway.name}`,
-    fix: `${BOUND_IT}; leave an unmapped guard page below the stack`,
+    fix: GUARD_IT,
   };
+}
+
+/** The step that overwrote the instruction after a count, if the stack had come down to it. */
+export function* smashedCode(inquiry: Inquiry, count: number): Work<Draft | undefined> {
+  const { cpu } = inquiry.machine;
+  if (!inquiry.remembers(count)) return undefined;
+  const length = (yield* inquiry.instructionAt(count))?.length ?? 1;
+  const { linearRip } = cpu;
+  const write = yield* inquiry.lastWrite(count, inquiry.spansOf(linearRip, length));
+  if (write === undefined) return undefined;
+  const writer = yield* inquiry.instructionAt(write);
+  if (Math.abs(stackPointer(cpu) - linearRip) > BELOW) return undefined;
+  const victim = `the code at ${hex(linearRip)}`;
+  const at = { count: write, text: `overwrote ${victim}` };
+  const runaway = overrun(inquiry, victim);
+  if (runaway) return { ...runaway, at };
+  // Smashed code may no longer unwind. A trampoline is put on the stack on purpose, but by moves.
+  if (!PUSHES.test(writer?.definition.mnemonic ?? "")) return undefined;
+  const message = `the stack overflowed into ${victim}`;
+  return { kind: "stack-overflow", message, at, fix: GUARD_IT };
 }

@@ -1,0 +1,12 @@
+/* A directory entry maps 4 MiB, but CR4.PSE is clear, so the CPU takes frame 0 for a page table. */
+#include "protected.h"
+
+static volatile u32 directory[1024] __attribute__((aligned(4096)));
+
+NOINLINE static void map_large_page(void) { directory[0] = 0x83; }
+
+void kmain(void) {
+  map_large_page();
+  __asm__ volatile("mov %0, %%cr3; mov %%cr0, %0; bts $31, %0; mov %0, %%cr0; nop" : "+r"((u32){(u32)directory}) : : "memory");
+  succeed();
+}
