@@ -94,13 +94,20 @@ function BuildCard({ error }: { error: BuildErrorRecord }) {
 
 function Hint() {
   const [shown, setShown] = useState(true);
+  const mayBeBuiltIn = useStore((state) => state.status.name === "main.ts");
   if (!shown) return null;
   return (
     <p class="card hint">
       <Close onClick={() => setShown(false)} />
-      Click the screen and type: the built-in kernel knows <kbd>help</kbd> and{" "}
-      <kbd>crash</kbd>. Click left of a line to stop there, or drop a kernel of your own on this
-      page.
+      {mayBeBuiltIn
+        ? (
+          <>
+            Click the screen and type: the built-in kernel knows <kbd>help</kbd> and{" "}
+            <kbd>crash</kbd>. Click left of a line to stop there, or drop a kernel of your own on
+            this page.
+          </>
+        )
+        : "Click the screen to type, and left of a line to stop there. Drag the timeline to go back."}
     </p>
   );
 }

@@ -40,6 +40,11 @@ function onMouse({ movementX, movementY, buttons }: MouseEvent): void {
   act("mouse.send", { dx: Math.round(movementX), dy: Math.round(movementY), buttons: buttons & 7 });
 }
 
+function enlarge(screen: HTMLElement): void {
+  screen.requestFullscreen();
+  screen.focus();
+}
+
 /** One frame is fetched at a time, so a guest that floods the screen costs only dropped frames. */
 function useScreen(): { frame?: Frame; lines: string[] } {
   const [screen, setScreen] = useState<{ frame?: Frame; lines: string[] }>({ lines: [] });
@@ -92,6 +97,14 @@ export function Screen() {
         <button
           type="button"
           class="link"
+          title="Fills the display until Escape. A click then gives it the mouse"
+          onClick={() => enlarge(canvas.current!.parentElement!)}
+        >
+          Enlarge
+        </button>
+        <button
+          type="button"
+          class="link"
           title="Escape gives it back"
           onClick={() => canvas.current!.requestPointerLock()}
         >
@@ -115,6 +128,7 @@ export function Screen() {
           onMouseMove={onMouse}
           onMouseDown={onMouse}
           onMouseUp={onMouse}
+          onClick={() => document.fullscreenElement && canvas.current!.requestPointerLock()}
         />
         {grid && <pre style={grid}>{lines.join("\n")}</pre>}
       </div>

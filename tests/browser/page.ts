@@ -55,6 +55,14 @@ export function shows(within: Locator, text: string | RegExp): Promise<void> {
   return within.filter({ hasText: text }).first().waitFor();
 }
 
+/** Waits for an expression to hold. Playwright's own way needs `eval`, which the page forbids. */
+export async function until(page: Page, expression: string): Promise<void> {
+  for (const end = Date.now() + PATIENCE_MS; !await page.evaluate(expression);) {
+    assert.ok(Date.now() < end, expression);
+    await page.waitForTimeout(50);
+  }
+}
+
 /** Types a line on the guest's keyboard. */
 export async function typeLine(page: Page, text: string): Promise<void> {
   await page.getByRole("application").focus();
