@@ -3,15 +3,15 @@
 import assert from "node:assert/strict";
 import { connect } from "../protocol/client/mod.ts";
 import { markedLines } from "./debug_support.ts";
+import { elfOf } from "./diagnosis_support.ts";
 import { startDaemon } from "./support/daemon.ts";
-import { buildGuest } from "./support/guests.ts";
 import { testWith } from "./support/needs.ts";
 
 const TOOLS = { tools: ["gcc", "gdb"] };
 
 /** What GDB prints for some commands, attached to a guest before its first instruction. */
 async function session(guest: string, commands: string[]): Promise<string> {
-  const { elf } = buildGuest(guest);
+  const elf = elfOf(guest);
   const exit = ["-device", "isa-debug-exit,iobase=0xf4,iosize=0x04"];
   await using daemon = await startDaemon([elf, "-S", "-gdb", "tcp::0", ...exit]);
   await using client = await connect(daemon.url);
@@ -100,4 +100,16 @@ testWith(TOOLS, "GDB watches both ways, edits the machine, and asks the monitor"
 testWith(TOOLS, "GDB hears why the guest triple-faulted, and steps back to it", async () => {
   const output = await session("faults/missing-handler", ["continue", "reverse-stepi", "frame"]);
   assertInOrder(output, [/triple fault/, /SIGSEGV/, /#0 .*poke/]);
+});
+
+testWith(TOOLS, "GDB debugs a 32-bit kernel as i386", async () => {
+  const output = await session("faults/protected/stack-overflow-32", [
+    ...["break descend", "continue", "continue", "backtrace", "print *depth", "print/x $cr0"],
+    ...["set var $eax = -2", "print $eax", "show architecture", "reverse-continue", "print *depth"],
+  ]);
+  assert.doesNotMatch(output, /warning/);
+  assertInOrder(output, [
+    ...[/#0 +descend/, /#1 .* descend/, /#2 .* kmain/, /\$1 = 1\n/, /\$2 = 0x80000011\n/],
+    ...[/\$3 = -2\n/, /currently "i386"/, /\$4 = [01]\n/],
+  ]);
 });

@@ -1,6 +1,6 @@
 /**
- * The registers as GDB numbers them. The description is always that of x86-64, whatever mode the
- * CPU is in, so that GDB can stay attached from the reset vector to long mode.
+ * The registers as GDB numbers them. A connection keeps one description, whatever mode the CPU is
+ * in, so that GDB can stay attached from the reset vector to long mode.
  */
 
 import { readRegisters, type RegisterName, type RegisterValues } from "../../machine/debug/mod.ts";
@@ -52,56 +52,71 @@ const VECTOR = [
 ].join("");
 
 // deno-fmt-ignore
-const FEATURES = [
-  {
-    name: "org.gnu.gdb.i386.core",
-    types: flags("eflags", 4, {
-      CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14, RF: 16, VM: 17,
-      AC: 18, VIF: 19, VIP: 20, ID: 21,
-    }),
-    registers: [
-      ...group("rax rbx rcx rdx rsi rdi", 64, "int64"),
-      ...group("rbp rsp", 64, "data_ptr"),
-      ...group(series("r", 8, 8), 64, "int64"),
-      ...group("rip", 64, "code_ptr"),
-      ...group("eflags=rflags", 32, "eflags"),
-      ...group("cs ss ds es fs gs", 32, "int32"),
-      ...group(series("st", 0, 8), 80, "i387_ext"),
-      ...group("fctrl=fcw fstat=fsw ftag=ftw fiseg= fioff= foseg= fooff= fop=", 32, "int32"),
-    ],
-  },
-  {
-    name: "org.gnu.gdb.i386.sse",
-    types: VECTOR,
-    registers: [...group(series("xmm", 0, 16), 128, "vec128"), ...group("mxcsr", 32, "int32")],
-  },
-  {
-    name: "org.gnu.gdb.i386.segments",
-    types: "",
-    registers: group("fs_base=fsBase gs_base=gsBase", 64, "int64"),
-  },
-  {
-    name: "org.longmode.system",
-    types: "",
-    registers: group("k_gs_base=kernelGsBase cr0 cr2 cr3 cr4 cr8 efer", 64, "uint64"),
-  },
-];
+const EFLAGS = flags("eflags", 4, {
+  CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14, RF: 16, VM: 17, AC: 18,
+  VIF: 19, VIP: 20, ID: 21,
+});
 
-const NUMBERED = FEATURES.flatMap(({ registers }) => registers);
+const GENERAL = {
+  32: [
+    ...group("eax=rax ecx=rcx edx=rdx ebx=rbx", 32, "int32"),
+    ...group("esp=rsp ebp=rbp", 32, "data_ptr"),
+    ...group("esi=rsi edi=rdi", 32, "int32"),
+    ...group("eip=rip", 32, "code_ptr"),
+  ],
+  64: [
+    ...group("rax rbx rcx rdx rsi rdi", 64, "int64"),
+    ...group("rbp rsp", 64, "data_ptr"),
+    ...group(series("r", 8, 8), 64, "int64"),
+    ...group("rip", 64, "code_ptr"),
+  ],
+};
+
+/** The two machines that GDB can be told of, by the width of their registers. */
+export type Width = keyof typeof GENERAL;
+
+function featuresOf(width: Width) {
+  const core = [
+    ...GENERAL[width],
+    ...group("eflags=rflags", 32, "eflags"),
+    ...group("cs ss ds es fs gs", 32, "int32"),
+    ...group(series("st", 0, 8), 80, "i387_ext"),
+    ...group("fctrl=fcw fstat=fsw ftag=ftw fiseg= fioff= foseg= fooff= fop=", 32, "int32"),
+  ];
+  const sse = [
+    ...group(series("xmm", 0, width / 4), 128, "vec128"),
+    ...group("mxcsr", 32, "int32"),
+  ];
+  const bases = group("fs_base=fsBase gs_base=gsBase", width, `int${width}`);
+  const system = group("k_gs_base=kernelGsBase cr0 cr2 cr3 cr4 cr8 efer", width, `uint${width}`);
+  return [
+    { name: "org.gnu.gdb.i386.core", types: EFLAGS, registers: core },
+    { name: "org.gnu.gdb.i386.sse", types: VECTOR, registers: sse },
+    // GDB 13 crashes on its own feature for these in an i386 target.
+    {
+      name: `org.${width === 64 ? "gnu.gdb.i386" : "longmode"}.segments`,
+      types: "",
+      registers: bases,
+    },
+    { name: "org.longmode.system", types: "", registers: system },
+  ];
+}
 
 /** What GDB reads as `target.xml`. */
-export const TARGET_DESCRIPTION: string = [
-  `<?xml version="1.0"?><!DOCTYPE target SYSTEM "gdb-target.dtd">`,
-  `<target version="1.0"><architecture>i386:x86-64</architecture>`,
-  ...FEATURES.flatMap(({ name, types, registers }) => [
-    `<feature name="${name}">${types}`,
-    ...registers.map(({ name, bits, type }) =>
-      `<reg name="${name}" bitsize="${bits}" type="${type}"/>`
-    ),
-    `</feature>`,
-  ]),
-  `</target>`,
-].join("");
+export function targetDescription(width: Width): string {
+  return [
+    `<?xml version="1.0"?><!DOCTYPE target SYSTEM "gdb-target.dtd">`,
+    `<target version="1.0"><architecture>${width === 64 ? "i386:x86-64" : "i386"}</architecture>`,
+    ...featuresOf(width).flatMap(({ name, types, registers }) => [
+      `<feature name="${name}">${types}`,
+      ...registers.map(({ name, bits, type }) =>
+        `<reg name="${name}" bitsize="${bits}" type="${type}"/>`
+      ),
+      `</feature>`,
+    ]),
+    `</target>`,
+  ].join("");
+}
 
 /** GDB wants two bits for each x87 register, where the CPU keeps one: 3 is empty and 0 valid. */
 function wideTags(abridged: bigint): bigint {
@@ -116,26 +131,31 @@ function abridgedTags(tags: bigint): bigint {
   return abridged;
 }
 
-function selected(number: number | undefined): GdbRegister[] {
-  if (number === undefined) return NUMBERED;
-  if (!NUMBERED[number]) throw new InputError(`there is no register ${number}`);
-  return [NUMBERED[number]];
+function selected(width: Width, number: number | undefined): GdbRegister[] {
+  const all = featuresOf(width).flatMap(({ registers }) => registers);
+  if (number === undefined) return all;
+  if (!all[number]) throw new InputError(`there is no register ${number}`);
+  return [all[number]];
 }
 
 /** The hex digits of one register, or of all. */
-export function encodeRegisters(machine: Machine, number?: number): string {
+export function encodeRegisters(machine: Machine, width: Width, number?: number): string {
   const values = readRegisters(machine);
   values.ftw = wideTags(values.ftw);
-  return selected(number)
+  return selected(width, number)
     .map(({ ours, bits }) => ours ? toHex(bytesOf(values[ours], bits / 8)) : "x".repeat(bits / 4))
     .join("");
 }
 
 /** The values in the hex digits of one register, or of all. */
-export function decodeRegisters(digits: string, number?: number): Partial<RegisterValues> {
+export function decodeRegisters(
+  digits: string,
+  width: Width,
+  number?: number,
+): Partial<RegisterValues> {
   const values: Partial<RegisterValues> = {};
   let at = 0;
-  for (const { ours, bits } of selected(number)) {
+  for (const { ours, bits } of selected(width, number)) {
     const field = digits.slice(at, at += bits / 4);
     if (ours) values[ours] = integerOf(fromHex(field));
   }

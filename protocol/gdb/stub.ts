@@ -13,7 +13,7 @@ import { InputError } from "../../machine/errors.ts";
 import { monitor } from "./monitor.ts";
 import { frame, fromBinary, fromHex, PACKET_SIZE, PacketReader, toHex } from "./packets.ts";
 import { Points } from "./points.ts";
-import { decodeRegisters, encodeRegisters, TARGET_DESCRIPTION } from "./registers.ts";
+import { decodeRegisters, encodeRegisters, targetDescription, type Width } from "./registers.ts";
 
 /** What the stub needs of whoever owns the machine and the socket. */
 export interface GdbHost {
@@ -56,6 +56,7 @@ export class GdbStub {
   readonly #send: (text: string) => void;
   readonly #reader = new PacketReader();
   #points: Points | null = null;
+  #width: Width = 64;
   #queue: Promise<void> = Promise.resolve();
   #waiting = 0;
   #acknowledges = true;
@@ -70,8 +71,8 @@ export class GdbStub {
     "QStartNoAckMode": () => (this.#acknowledges = false, "OK"),
     "qXfer:features:read:target.xml:<n>,<n>": (_, offset, length) => {
       const end = count(offset) + Math.min(count(length), PACKET_SIZE - 1);
-      const more = end < TARGET_DESCRIPTION.length;
-      return (more ? "m" : "l") + TARGET_DESCRIPTION.slice(count(offset), end);
+      const description = targetDescription(this.#width);
+      return (end < description.length ? "m" : "l") + description.slice(count(offset), end);
     },
     "qAttached.*": () => "1",
     "qC": () => "QC1",
@@ -79,11 +80,14 @@ export class GdbStub {
     "qsThreadInfo": () => "l",
     "H[cg].*|T.+|qSymbol::": () => "OK",
     "\\?": () => `T${SIGTRAP}thread:1;`,
-    "g": ({ debug }) => encodeRegisters(debug.machine),
-    "p<n>": ({ debug }, number) => encodeRegisters(debug.machine, count(number)),
-    "G(.*)": ({ debug }, digits) => (writeRegisters(debug, decodeRegisters(digits)), "OK"),
+    "g": ({ debug }) => encodeRegisters(debug.machine, this.#width),
+    "p<n>": ({ debug }, number) => encodeRegisters(debug.machine, this.#width, count(number)),
+    "G(.*)": (
+      { debug },
+      digits,
+    ) => (writeRegisters(debug, decodeRegisters(digits, this.#width)), "OK"),
     "P<n>=(.*)": ({ debug }, number, digits) => {
-      writeRegisters(debug, decodeRegisters(digits, count(number)));
+      writeRegisters(debug, decodeRegisters(digits, this.#width, count(number)));
       return "OK";
     },
     "m<n>,<n>": ({ debug }, at, length) =>
@@ -169,8 +173,11 @@ export class GdbStub {
     if (this.#host.debug.busy) await this.#host.pause();
     const { debug } = this.#host;
     if (this.#points?.debug === debug) return this.#points;
+    const symbols = await debug.loadSymbols();
+    // GDB refuses to debug a 32-bit file on an x86-64 target.
+    if (!this.#points && symbols.is32Bit && !debug.machine.cpu.longMode) this.#width = 32;
     this.#points?.clear();
-    return this.#points = new Points(debug, await debug.loadSymbols());
+    return this.#points = new Points(debug, symbols);
   }
 
   async #resume(points: Points, operation: Operation<Stop>): Promise<string> {

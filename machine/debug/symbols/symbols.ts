@@ -45,6 +45,12 @@ export class Symbols {
     return this.#programs.flatMap(({ sections }) => [...sections.problems]);
   }
 
+  /** Whether all is 32-bit code. Only DWARF can tell: 64-bit kernels are often put into ELF32. */
+  get is32Bit(): boolean {
+    const sizes = this.#programs.map(({ info }) => info.units[0]?.addressSize);
+    return sizes.length > 0 && sizes.every((size) => size === 4);
+  }
+
   /** Whether the load offset of a position-independent kernel is still unknown. */
   get awaitsOffset(): boolean {
     return this.#unplaced.has(this.#programs[0]);
