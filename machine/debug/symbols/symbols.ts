@@ -1,7 +1,7 @@
 /** Answers questions about the guest's source, over all the ELF files that describe it. */
 
 import { RSP } from "../../cpu/registers.ts";
-import { ET } from "../../firmware/elf.ts";
+import { EM, ET } from "../../firmware/elf.ts";
 import type { Machine } from "../../machine.ts";
 import { sitesOfLine, sitesOfName, statementsIn } from "./breakpoint_sites.ts";
 import { isNamed } from "./names.ts";
@@ -48,7 +48,8 @@ export class Symbols {
   /** Whether all is 32-bit code. Only DWARF can tell: 64-bit kernels are often put into ELF32. */
   get is32Bit(): boolean {
     const sizes = this.#programs.map(({ info }) => info.units[0]?.addressSize);
-    return sizes.length > 0 && sizes.every((size) => size === 4);
+    return sizes[0] === 4 && !sizes.includes(8) &&
+      this.#programs.every(({ elf }) => elf.machine === EM.I386);
   }
 
   /** Whether the load offset of a position-independent kernel is still unknown. */
