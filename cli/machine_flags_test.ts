@@ -57,12 +57,13 @@ Deno.test("-nographic puts COM1 on the terminal, unless -serial says otherwise",
 
 Deno.test("flags that can't matter change nothing", () => {
   const harmless = "-enable-kvm -accel tcg -cpu qemu64,+x2apic,-avx -M pc,accel=kvm:tcg -smp 1 " +
-    "-nic none -net none -vga std -monitor none -name os -nodefaults -parallel none -boot menu=off";
+    "-curses -mem-path /tmp -nic none -net none -vga std -monitor none -name os -nodefaults -parallel none -boot menu=off";
   assert.deepEqual(parse(...harmless.split(" ")), emptyPlan());
 });
 
 Deno.test("what we lack is refused by name, and a mistyped flag gets a suggestion", () => {
   const refusals = {
+    "-no-hpet": /-no-hpet.*always has/,
     "-smp 4": /one CPU/,
     "-smp cores=2": /one CPU/,
     "-bios OVMF.fd": /UEFI/,

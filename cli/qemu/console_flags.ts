@@ -45,6 +45,8 @@ function setDisplay(plan: Plan, value: string): void {
 /** The flags that route the machine's output. */
 export const CONSOLE_FLAGS: Flags<Plan> = {
   "-display": { value: "none", help: "Don't serve the debugger", apply: setDisplay },
+  "-curses": { apply: (plan) => setDisplay(plan, "curses") },
+  "-sdl": { apply: (plan) => setDisplay(plan, "sdl") },
   "-nographic": {
     help: "The same, with COM1 and the BIOS's text on this terminal",
     apply(plan) {

@@ -119,6 +119,11 @@ function only(values: RegExp, refusal: string): Flag<Plan> {
   return { value: "VALUE", apply };
 }
 
+function withoutLog(name: string): Flag<Plan> {
+  const remark = `${name} writes no log: findings and the debugger stand in.`;
+  return { value: "ITEMS", apply: ({ remarks }) => remarks.push(remark) };
+}
+
 function each(names: string, flag: Flag<Plan>): Flags<Plan> {
   return Object.fromEntries(names.split(" ").map((name) => [name, flag]));
 }
@@ -163,10 +168,8 @@ export const HARDWARE_FLAGS: Flags<Plan> = {
   "-cpu": { value: "MODEL", apply: checkCpu },
   "-smp": { value: "1", apply: checkOneCpu },
   ...each("-machine -M", { value: "pc", apply: checkMachine }),
-  "-d": {
-    value: "ITEMS",
-    apply: ({ remarks }) => remarks.push("-d writes no log: findings and the debugger stand in."),
-  },
+  "-d": withoutLog("-d"),
+  "-trace": withoutLog("-trace"),
   ...each("-nic -net", only(/^none$/, NO_NETWORK)),
   "-netdev": only(NEVER, NO_NETWORK),
   "-vga": only(/^(std|none)$/, "Longmode has only the standard VGA: -vga std."),
@@ -179,17 +182,24 @@ export const HARDWARE_FLAGS: Flags<Plan> = {
   ),
   ...each(
     "-qmp -usbdevice -virtfs -fsdev -blockdev -object -numa -loadvm -tpmdev -smbios -acpitable " +
-      "-option-rom -spice -pidfile -readconfig -dtb -sd -watchdog",
+      "-option-rom -spice -pidfile -readconfig -dtb -sd -watchdog -watchdog-action -add-fd " +
+      "-chroot -runas -incoming -iscsi -mon -mtdblock -plugin -qmp-pretty -set -echr -rotate",
     only(NEVER, "Longmode lacks this feature of QEMU."),
   ),
-  ...each("-usb -daemonize", {
+  ...each("-usb -daemonize -portrait -preconfig", {
     apply: only(NEVER, "Longmode lacks this feature of QEMU.").apply,
   }),
+  ...each("-no-acpi -no-hpet", {
+    apply: only(NEVER, "Longmode always has ACPI tables and an HPET.").apply,
+  }),
   // These tell QEMU how to do its work, and no guest could tell.
-  ...each("-accel -name -D -L -k -icount -msg -sandbox -overcommit -seed -uuid", only(/^/, "")),
+  ...each(
+    "-accel -name -D -dfilter -L -k -icount -msg -sandbox -overcommit -seed -uuid -mem-path -compat",
+    only(/^/, ""),
+  ),
   ...each(
     "-enable-kvm -no-kvm -nodefaults -no-user-config -full-screen -no-quit -singlestep " +
-      "-mem-prealloc -no-fd-bootchk",
+      "-mem-prealloc -no-fd-bootchk -only-migratable -async-teardown -win2k-hack",
     { apply() {} },
   ),
 };
