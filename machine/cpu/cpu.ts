@@ -29,7 +29,13 @@ import {
 } from "./registers.ts";
 import { type CpuState, loadState, powerOnState, saveState } from "./state.ts";
 import { DebugRegisters } from "./system/debug_registers.ts";
-import { firstOffset, lastOffset, type Segment, type TableRegister } from "./system/descriptor.ts";
+import {
+  DPL,
+  firstOffset,
+  lastOffset,
+  type Segment,
+  type TableRegister,
+} from "./system/descriptor.ts";
 import { takeEvent } from "./system/events.ts";
 import { Traps } from "./traps.ts";
 
@@ -66,7 +72,7 @@ export class Cpu implements Part<CpuState> {
   ldtr!: Segment;
   tr!: Segment;
   /** The MSRs that have been written and have no other home, by number. */
-  msrs: Record<number, bigint> = {};
+  msrs: Map<number, bigint> = new Map();
   halted = false;
   nmiPending = false;
   /** From the delivery of an NMI to the next `iret`. */
@@ -196,13 +202,12 @@ export class Cpu implements Part<CpuState> {
     const old: Segment | undefined = this.#segments[index];
     if (old === segment) return;
     this.#segments[index] = segment;
-    if (
-      old?.base === segment.base && old.limit === segment.limit &&
-      old.attributes === segment.attributes
-    ) return;
     const { arena } = this;
     const at = layout.SEGMENTS + index * layout.SEGMENT_SIZE;
     arena.setSigned(at + layout.SEGMENT_BASE, segment.base);
+    if (old && old.limit === segment.limit && !((old.attributes ^ segment.attributes) & ~DPL)) {
+      return;
+    }
     arena.setSigned(at + layout.SEGMENT_FIRST, firstOffset(segment));
     arena.setSigned(at + layout.SEGMENT_LAST_READ, lastOffset(segment, false));
     arena.setSigned(at + layout.SEGMENT_LAST_WRITE, lastOffset(segment, true));

@@ -30,14 +30,20 @@ export function isTransparent({ bits, flat }: Mode, segment: number): boolean {
 export class Modes {
   /** By the base of CS and all the small fields, then by the limit of CS. */
   readonly #known = new Map<number, Map<number, Mode>>();
+  /** Each system call changes among these: by ring 3 or not, and alignment checks or not. */
+  readonly #long: Mode[] = [];
   #count = 0;
 
   of(cpu: Cpu): Mode {
+    if (!(cpu.efer & EFER_LMA && cpu.segments[CS].attributes & LONG)) return this.#find(cpu, false);
+    return this.#long[cpu.cpl < 3 ? 0 : cpu.checksAlignment ? 2 : 1] ??= this.#find(cpu, true);
+  }
+
+  #find(cpu: Cpu, long: boolean): Mode {
     const { segments } = cpu;
     const code = segments[CS];
     const user = cpu.cpl === 3;
     const aligned = cpu.checksAlignment;
-    const long = (cpu.efer & EFER_LMA) !== 0 && (code.attributes & LONG) !== 0;
     const bits = long ? 64 : code.attributes & BIG ? 32 : 16;
     const stackSize = long ? 8 : segments[SS].attributes & BIG ? 4 : 2;
     const flat = long || (isFlat(segments[ES]) && isFlat(segments[SS]) && isFlat(segments[DS]));

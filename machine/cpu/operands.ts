@@ -140,5 +140,5 @@ export function getRegister(cpu: Cpu, register: number, size: number): bigint {
 /** Writes a register as an instruction with that operand size does. */
 export function setRegister(cpu: Cpu, register: number, size: number, value: bigint): void {
   if (size === 8) cpu.set(register, value);
-  else cpu.setLow(register, Number(BigInt.asUintN(32, value)), size);
+  else cpu.setLow(register, toLinear(BigInt.asUintN(32, value)), size);
 }

@@ -82,7 +82,7 @@ export function saveState(cpu: Cpu): CpuState {
     registers: Object.fromEntries(REGISTER_NAMES.map((name, i) => [name, cpu.get(i)])),
     segments: Object.fromEntries(SEGMENT_NAMES.map((name, i) => [name, cpu.segments[i]])),
     pdptes: [...cpu.pdptes],
-    msrs: { ...cpu.msrs },
+    msrs: Object.fromEntries(cpu.msrs),
     debug: cpu.debug.save(),
     float: cpu.arena.u8.slice(FLOAT_STATE, FLOAT_STATE_END),
     ...{ rip, rflags, cpl, cr0, cr2, cr3, cr4, efer, gdtr, idtr, ldtr, tr },
@@ -99,7 +99,7 @@ export function loadState(cpu: Cpu, state: CpuState): void {
   REGISTER_NAMES.forEach((name, i) => cpu.set(i, state.registers[name] ?? 0n));
   SEGMENT_NAMES.forEach((name, i) => cpu.setSegment(i, state.segments[name]));
   cpu.pdptes = [...state.pdptes];
-  cpu.msrs = { ...state.msrs };
+  cpu.msrs = new Map(Object.entries(state.msrs).map(([index, value]) => [Number(index), value]));
   setTscOffset(cpu, state.msrs[TSC] ?? 0n);
   cpu.arena.u8.set(state.float.subarray(0, FLOAT_STATE_END - FLOAT_STATE), FLOAT_STATE);
   cpu.rip = state.rip;

@@ -12,13 +12,21 @@ export type Linear = number;
 export const PAGE_SIZE = 4096;
 export const FOUR_GIB = 2 ** 32;
 
+/** `Number()` and `BigInt()` call into V8's runtime, and a typed array converts inline. */
+const WORD = new BigUint64Array(1);
+const HALVES = new Int32Array(WORD.buffer);
+
 export function toLinear(address: bigint): Linear {
-  return Number(BigInt.asIntN(64, address));
+  WORD[0] = address;
+  const low = HALVES[0];
+  return HALVES[1] === low >> 31 ? low : HALVES[1] * 2 ** 32 + (low >>> 0);
 }
 
 /** The unsigned 64-bit form of an address. */
 export function fromLinear(address: Linear): bigint {
-  return BigInt.asUintN(64, BigInt(address));
+  HALVES[0] = address;
+  HALVES[1] = Math.floor(address / 2 ** 32);
+  return WORD[0];
 }
 
 /** Whether bits 63 to 47 are all alike. */

@@ -14,7 +14,7 @@ import {
 
 /** The six that the headline figure is the geometric mean of. */
 export const HEADLINE: readonly string[] = ["calls", "console", "hash", "paging", "sieve", "sort"];
-const OTHERS = ["iterators", "scatter", "copy"];
+const OTHERS = ["iterators", "scatter", "copy", "syscalls"];
 
 /** Both must exit with success and print the same. */
 export function compareGuest(file: string, runs?: number): Promise<Comparison> {

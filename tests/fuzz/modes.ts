@@ -129,13 +129,13 @@ export function enterMode(machine: Machine, { selectors, paging, unreal, vm86 }:
   cpu.idtr = { base: isProtected ? IDT : 0, limit: 0xfff };
   cpu.tr = load(TSS_SELECTOR);
   const entry = BigInt(HANDLER);
-  cpu.msrs = {
-    [STAR]: 0x18_0030n << 32n,
-    [LSTAR]: entry,
-    [FMASK]: 0x700n,
-    [SYSENTER_CS]: 8n,
-    [SYSENTER_EIP]: entry,
-  };
+  cpu.msrs = new Map([
+    [STAR, 0x18_0030n << 32n],
+    [LSTAR, entry],
+    [FMASK, 0x700n],
+    [SYSENTER_CS, 8n],
+    [SYSENTER_EIP, entry],
+  ]);
   cpu.controlFlags = vm86 ? bit.VM : 0;
   cpu.mmu.flush(false);
   cpu.refresh();

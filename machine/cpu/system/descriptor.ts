@@ -12,6 +12,7 @@ export const CONFORMING = EXPAND_DOWN;
 export const CODE = 1 << 3;
 /** The S bit: code or data, not a system descriptor. */
 export const CODE_OR_DATA = 1 << 4;
+export const DPL = 3 << 5;
 export const PRESENT = 1 << 7;
 export const LONG = 1 << 13;
 /** The D/B bit. */
@@ -42,7 +43,7 @@ export type Segment = Readonly<{
 export type TableRegister = Readonly<{ base: Linear; limit: number }>;
 
 export function dplOf(attributes: number): number {
-  return (attributes >> 5) & 3;
+  return (attributes & DPL) >> 5;
 }
 
 export function isCode(attributes: number): boolean {

@@ -76,14 +76,16 @@ function isValidPat(value: bigint): boolean {
 
 export function readMsr(cpu: Cpu, index: number): bigint {
   // The counter runs at the clock's 1 GHz. What is stored for it is the guest's offset.
-  if (index === TSC) return BigInt.asUintN(64, BigInt(cpu.clock.now) + (cpu.msrs[TSC] ?? 0n));
+  if (index === TSC) {
+    return BigInt.asUintN(64, BigInt(cpu.clock.now) + cpu.arena.u64[TSC_OFFSET >> 3]);
+  }
   if (index === EFER) return BigInt(cpu.efer);
   if (index === FS_BASE || index === GS_BASE) {
     return fromLinear(cpu.segments[index === FS_BASE ? FS : GS].base);
   }
   const plain = PLAIN.get(index);
   const value = plain
-    ? cpu.msrs[index] ?? plain.initial ?? 0n
+    ? cpu.msrs.get(index) ?? plain.initial ?? 0n
     : cpu.interruptController.readMsr(index);
   if (value === undefined) throw protection(`this CPU has no readable MSR ${hex(index)}`);
   return value;
@@ -99,18 +101,22 @@ export function writeMsr(cpu: Cpu, index: number, value: bigint): void {
     throw protection(`this CPU has no MSR ${hex(index)} that takes ${hex(value)}`);
   }
   if (index === FS_BASE || index === GS_BASE) {
-    const segment = index === FS_BASE ? FS : GS;
-    cpu.setSegment(segment, { ...cpu.segments[segment], base: toLinear(value) });
-  } else if (plain) cpu.msrs[index] = value;
+    setBase(cpu, index === FS_BASE ? FS : GS, value);
+  } else if (plain) cpu.msrs.set(index, value);
+}
+
+function setBase(cpu: Cpu, index: number, base: bigint): void {
+  const { selector, limit, attributes } = cpu.segments[index];
+  cpu.setSegment(index, { selector, base: toLinear(base), limit, attributes });
 }
 
 /** Generated code reads its own copy. */
 export function setTscOffset(cpu: Cpu, offset: bigint): void {
-  cpu.arena.u64[TSC_OFFSET >> 3] = cpu.msrs[TSC] = offset;
+  cpu.msrs.set(TSC, cpu.arena.u64[TSC_OFFSET >> 3] = offset);
 }
 
 export function swapGs(cpu: Cpu): void {
-  const kernel = readMsr(cpu, KERNEL_GS_BASE);
-  cpu.msrs[KERNEL_GS_BASE] = readMsr(cpu, GS_BASE);
-  writeMsr(cpu, GS_BASE, kernel);
+  const kernel = cpu.msrs.get(KERNEL_GS_BASE) ?? 0n;
+  cpu.msrs.set(KERNEL_GS_BASE, fromLinear(cpu.segments[GS].base));
+  setBase(cpu, GS, kernel);
 }

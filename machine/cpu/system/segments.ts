@@ -208,7 +208,8 @@ export function enterCode(cpu: Cpu, segment: Segment, offset: number, ring: numb
 export function dropPrivilegedSegments(cpu: Cpu, ring: number): void {
   for (const index of [ES, DS, FS, GS]) {
     const segment = cpu.segments[index];
-    const { attributes } = segment;
+    const { selector, attributes } = segment;
+    if (selector === 0 && attributes === 0) continue;
     if (!(attributes & PRESENT) || (!isConformingCode(attributes) && dplOf(attributes) < ring)) {
       cpu.setSegment(index, { ...segment, selector: 0, attributes: 0 });
     }

@@ -5,18 +5,19 @@ import type { Cpu } from "../cpu.ts";
 import { invalidOpcode, protection } from "../fault.ts";
 import { CR0_PE, EFER_SCE, IF, R11, RCX, RDX, RF, RSP, SS, VM } from "../registers.ts";
 import { flatSegment } from "./descriptor.ts";
-import {
-  CSTAR,
-  FMASK,
-  LSTAR,
-  readMsr,
-  STAR,
-  SYSENTER_CS,
-  SYSENTER_EIP,
-  SYSENTER_ESP,
-} from "./msr.ts";
+import { CSTAR, FMASK, LSTAR, STAR, SYSENTER_CS, SYSENTER_EIP, SYSENTER_ESP } from "./msr.ts";
 import { requireRing0 } from "./privilege.ts";
 import { enterCode } from "./segments.ts";
+
+/** All the MSRs of system calls start as 0, and need none of the checks of `rdmsr`. */
+function stored(cpu: Cpu, index: number): bigint {
+  return cpu.msrs.get(index) ?? 0n;
+}
+
+/** The upper half of STAR: the selectors for `sysret`, then those for `syscall`. */
+function starSelectors(cpu: Cpu): number {
+  return toLinear(stored(cpu, STAR) >> 32n);
+}
 
 function enter(cpu: Cpu, code: number, stack: number, rip: bigint, ring: number, long: boolean) {
   cpu.setSegment(SS, flatSegment(stack & 0xffff | ring, "data", ring));
@@ -36,13 +37,13 @@ function requireCanonical(value: bigint, name: string): void {
 /** Intel has none in compatibility mode. A kernel that sets CSTAR expects AMD's, as QEMU gives it. */
 export function syscall(cpu: Cpu): void {
   const long = cpu.mode.bits === 64;
-  const entry = readMsr(cpu, long ? LSTAR : CSTAR);
+  const entry = stored(cpu, long ? LSTAR : CSTAR);
   requireSyscall(cpu, long || (cpu.longMode && entry !== 0n));
   const { rflags } = cpu;
-  const selector = Number(readMsr(cpu, STAR) >> 32n) & 0xffff;
+  const selector = starSelectors(cpu) & 0xffff;
   cpu.set(RCX, fromLinear(cpu.rip));
   cpu.setLow(R11, rflags);
-  cpu.rflags = rflags & ~Number(readMsr(cpu, FMASK));
+  cpu.rflags = rflags & ~toLinear(stored(cpu, FMASK));
   enter(cpu, selector, selector + 8, entry, 0, true);
   cpu.debug.followTrapFlag();
 }
@@ -51,14 +52,14 @@ export function sysret(cpu: Cpu, long: boolean): void {
   requireSyscall(cpu, cpu.mode.bits === 64);
   requireRing0(cpu);
   if (long) requireCanonical(cpu.get(RCX), "RCX");
-  const selector = Number(readMsr(cpu, STAR) >> 48n);
+  const selector = starSelectors(cpu) >>> 16;
   cpu.rflags = cpu.getLow(R11) & ~(RF | VM);
   enter(cpu, selector + (long ? 16 : 0), selector + 8, cpu.get(RCX), 3, long);
   cpu.debug.followTrapFlag();
 }
 
 function sysenterSelector(cpu: Cpu): number {
-  const selector = Number(readMsr(cpu, SYSENTER_CS) & 0xfffcn);
+  const selector = Number(stored(cpu, SYSENTER_CS) & 0xfffcn);
   if (!(cpu.cr0 & CR0_PE) || selector === 0) {
     throw protection("sysenter and sysexit need protected mode and IA32_SYSENTER_CS");
   }
@@ -72,8 +73,8 @@ function setStack(cpu: Cpu, value: bigint, long: boolean): void {
 export function sysenter(cpu: Cpu): void {
   const selector = sysenterSelector(cpu);
   cpu.controlFlags &= ~(VM | IF);
-  setStack(cpu, readMsr(cpu, SYSENTER_ESP), cpu.longMode);
-  enter(cpu, selector, selector + 8, readMsr(cpu, SYSENTER_EIP), 0, cpu.longMode);
+  setStack(cpu, stored(cpu, SYSENTER_ESP), cpu.longMode);
+  enter(cpu, selector, selector + 8, stored(cpu, SYSENTER_EIP), 0, cpu.longMode);
 }
 
 export function sysexit(cpu: Cpu, long: boolean): void {

@@ -12,7 +12,7 @@ function callFromCompatibilityMode(cstar: number) {
   const { cpu } = rig;
   rig.memory.write(ENTRY, hexBytes("f4 ; hlt"));
   cpu.efer |= EFER_SCE;
-  cpu.msrs = { [STAR]: 0x30n << 32n, [CSTAR]: BigInt(cstar) };
+  cpu.msrs.set(STAR, 0x30n << 32n).set(CSTAR, BigInt(cstar));
   cpu.setSegment(CS, flatSegment(8, "code32"));
   cpu.refresh();
   return rig.finish();

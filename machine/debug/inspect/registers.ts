@@ -121,7 +121,7 @@ const TABLE: Record<string, Register> = {
   gsBase: segmentBase("gs"),
   kernelGsBase: {
     bits: 64,
-    read: (cpu) => cpu.msrs[KERNEL_GS_BASE] ?? 0n,
+    read: (cpu) => cpu.msrs.get(KERNEL_GS_BASE) ?? 0n,
     write: (state, value) => void (state.msrs[KERNEL_GS_BASE] = fromLinear(canonical(value))),
   },
   gdtBase: tableField("gdtr", "base"),

@@ -121,7 +121,8 @@ export function viewCpu(machine: Machine): CpuView {
       name,
       ...viewSegment(segment, cpu.longMode),
     })),
-    msrs: Object.entries(cpu.msrs).map(([index, value]) => ({ index: BigInt(index), value })),
+    msrs: [...cpu.msrs].sort(([a], [b]) => a - b)
+      .map(([index, value]) => ({ index: BigInt(index), value })),
   };
 }
 

@@ -69,7 +69,7 @@ export function* wrongStar(inquiry: Inquiry, crash: Crash): Work<Draft | undefin
   const load = yield* inquiry.lastChange(crash.handler.count, { value });
   const by = load !== undefined && (yield* inquiry.instructionAt(load))?.definition.mnemonic;
   if (by !== "sysret" && by !== "syscall") return undefined;
-  const write = yield* inquiry.lastChange(load!, { value: () => cpu.msrs[STAR] ?? 0n });
+  const write = yield* inquiry.lastChange(load!, { value: () => cpu.msrs.get(STAR) ?? 0n });
   return {
     kind: "bad-iret-frame",
     message: `${by} loaded selector ${
