@@ -40,8 +40,8 @@ export interface MachineHooks {
   reset: (() => void)[];
 }
 
-/** The CPU's budget is a 32-bit count. */
-const LONGEST_SLICE = 2 ** 30;
+/** Only between slices does the JIT take its samples, and V8 swap in its better code. */
+const LONGEST_SLICE = 2 ** 22;
 
 export class Machine {
   readonly config: MachineConfig;

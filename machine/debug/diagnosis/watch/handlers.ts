@@ -64,14 +64,15 @@ export class Handlers {
   enter(handler: Handler): void {
     const { open, firstFault } = this;
     // A frame that the new one lies over was abandoned, as when a handler kills its task.
-    for (let top; (top = open.at(-1)) && handler.rsp >= top.rsp; open.pop()) {
-      if (handler.rsp - top.rsp > STACK_SPAN) break;
+    for (; open.length > 0; open.pop()) {
+      const above = handler.rsp - open[open.length - 1].rsp;
+      if (above < 0 || above > STACK_SPAN) break;
     }
     if (open.length === DEEPEST) open.pop();
     open.push(handler);
     if (handler.event.kind !== "exception") return;
-    const isAgain = handler.count === this.#returnedAt + 1 &&
-      handler.from.rip === firstFault?.from.rip &&
+    const isAgain = handler.count === this.#returnedAt + 1 && firstFault !== undefined &&
+      handler.from.rip === firstFault.from.rip &&
       handler.event.errorCode === firstFault.event.errorCode;
     this.refaults = isAgain ? this.refaults + 1 : 0;
     if (!isAgain) this.firstFault = handler;

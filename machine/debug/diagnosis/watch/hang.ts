@@ -17,7 +17,8 @@ export interface Inputs {
 
 /** Looks grow rarer with the age of the run, between bounds in steps. */
 const SAMPLING = { least: 20_000, most: 4_000_000, share: 1 / 16 };
-const TRACING = { least: 2_000_000, most: 500_000_000, share: 1 };
+const RECURRING = { least: 2_000_000, most: 500_000_000, share: 1 };
+const TRACING = { least: 20_000_000, most: 500_000_000, share: 3 };
 const MOST_SAMPLES = 1024;
 
 export class HangWatch {
@@ -77,7 +78,7 @@ export class HangWatch {
 
     if (verdict === "passed") {
       this.#trial = new Invariance(this.#machine, mayCome, true);
-      this.#nextRecurrence = this.#after(TRACING);
+      this.#nextRecurrence = this.#after(RECURRING);
     } else if (period && clock.instructions >= this.#nextRecurrence) {
       this.#trial = new Recurrence(this.#machine, period);
     } else if (clock.instructions >= this.#nextTrace) {

@@ -112,7 +112,8 @@ export class RedZoneWatch {
       this.#operandsAt.set(this.#lastRip = rip, this.#lastOperands);
     }
     const { arena } = this.#machine.cpu;
-    for (const { base, displacement } of this.#lastOperands) {
+    for (let i = 0; i < this.#lastOperands.length; i++) {
+      const { base, displacement } = this.#lastOperands[i];
       const below = rsp - (base === RSP ? rsp : arena.getSigned(8 * base)) - displacement;
       if (below > 0 && below <= RED_ZONE) return true;
     }
