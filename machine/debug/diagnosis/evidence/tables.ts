@@ -3,6 +3,8 @@
 import {
   ACCESSED,
   BIG,
+  BUSY,
+  CODE_OR_DATA,
   INTERRUPT_GATE,
   isCode,
   LONG,
@@ -11,6 +13,7 @@ import {
   segmentOf,
   TASK_GATE,
   TRAP_GATE,
+  TSS,
   TYPE_MASK,
   WIDE,
 } from "../../../cpu/system/descriptor.ts";
@@ -113,8 +116,13 @@ export function describeEntry(inquiry: Inquiry, selector: number): string {
   if (!entry) return `is beyond the GDT (${entries} ${entries === 1 ? "entry" : "entries"})`;
   const { attributes } = entry;
   if (!(attributes & PRESENT)) return "is not present in the GDT";
+  if ((attributes & TYPE_MASK & ~BUSY) === TSS) return "is a TSS in the GDT";
   const code = attributes & LONG ? "64-bit code" : attributes & BIG ? "32-bit code" : "16-bit code";
-  const kind = isCode(attributes) ? code : attributes & 0x10 ? "data" : "a system descriptor";
+  const kind = isCode(attributes)
+    ? code
+    : attributes & CODE_OR_DATA
+    ? "data"
+    : "a system descriptor";
   return `is ${kind} of ring ${attributes >> 5 & 3} in the GDT`;
 }
 

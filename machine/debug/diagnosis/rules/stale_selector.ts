@@ -2,7 +2,7 @@
 
 import { GP, NP, STACK_FAULT } from "../../../cpu/fault.ts";
 import { CS, DS, ES, FS, GS, SEGMENT_NAMES, SS } from "../../../cpu/registers.ts";
-import { ACCESSED } from "../../../cpu/system/descriptor.ts";
+import { ACCESSED, BUSY, CODE_OR_DATA } from "../../../cpu/system/descriptor.ts";
 import { hex } from "../../../memory/address.ts";
 import { type Crash, refusesGate } from "../evidence/crash.ts";
 import {
@@ -53,9 +53,10 @@ export function* staleSelector(inquiry: Inquiry, crash: Crash): Work<Draft | und
   const message = `${name} holds ${hex(selector)}, which ${describeEntry(inquiry, selector)}`;
   const mayBeNull = inquiry.machine.cpu.longMode ? ", or with 0," : "";
   const memory = descriptorSpans(inquiry, selector);
-  // The CPU itself sets the accessed bit, in byte 5.
+  // The CPU itself marks byte 5: a segment as accessed, and a TSS as busy.
+  const unmarked = (byte: number) => byte & ~(byte & CODE_OR_DATA ? ACCESSED : BUSY);
   const value = () =>
-    inquiry.bytesOf(memory).map((byte, i) => i === 5 ? byte & ~ACCESSED : byte).join();
+    inquiry.bytesOf(memory).map((byte, i) => i === 5 ? unmarked(byte) : byte).join();
   const write = yield* inquiry.lastChange(crash.count, { memory, value });
   const load = yield* lastLoad(inquiry, crash.count, "gdtr");
   const cause = latest(
