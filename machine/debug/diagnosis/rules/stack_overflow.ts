@@ -3,6 +3,7 @@
 import type { Cpu } from "../../../cpu/cpu.ts";
 import { DOUBLE_FAULT, PAGE_FAULT, STACK_FAULT } from "../../../cpu/fault.ts";
 import { hex, type Linear, PAGE_SIZE, toLinear } from "../../../memory/address.ts";
+import { integerOf } from "../../symbols/dwarf/reader.ts";
 import type { Crash } from "../evidence/crash.ts";
 import { runawayOf } from "../evidence/recursion.ts";
 import { gateOf, hasGateShape, isBeyondIdt } from "../evidence/tables.ts";
@@ -62,16 +63,34 @@ function gapAt(cpu: Cpu, address: Linear): number {
   return 0;
 }
 
-function adviseOnDoubleFault(inquiry: Inquiry): { lack: string; fix: string } | undefined {
+/** Why the overflow was not caught, and how it could be. */
+interface Advice {
+  lack: string;
+  fix: string;
+}
+
+function adviseOnIst(inquiry: Inquiry, ist: number): Advice {
+  const { tr, mmu } = inquiry.machine.cpu;
+  const stack = `IST stack ${ist} of the #DF gate`;
+  if (tr.selector === 0) return { lack: `no TSS is loaded for ${stack}`, fix: "load one with ltr" };
+  const top = integerOf(inquiry.bytesOf(inquiry.spansOf(tr.base + 28 + 8 * ist, 8)));
+  const { physical, writable } = mmu.inspect(toLinear(top - 8n));
+  return physical !== null && writable
+    ? { lack: `${stack} is unusable too`, fix: "mend the TSS, or give that stack more room" }
+    : {
+      lack: `${stack} begins at ${hex(top)}, below which nothing is writable`,
+      fix: "put the end of a writable stack into that entry of the TSS",
+    };
+}
+
+function adviseOnDoubleFault(inquiry: Inquiry): Advice {
   const { longMode } = inquiry.machine.cpu;
   const gate = gateOf(inquiry, DOUBLE_FAULT);
   const own = longMode ? "an IST stack" : "a task gate";
   if (!hasGateShape(gate, longMode) || isBeyondIdt(inquiry, DOUBLE_FAULT)) {
     return { lack: `there is no #DF handler with ${own}`, fix: `add a #DF handler with ${own}` };
   }
-  if (gate.ist) {
-    return { lack: `IST stack ${gate.ist} of the #DF gate is unusable too`, fix: "mend the TSS" };
-  }
+  if (gate.ist) return adviseOnIst(inquiry, gate.ist);
   const lack = `the #DF gate has no ${longMode ? "IST stack" : "stack of its own"}`;
   return { lack, fix: `give the #DF handler ${own}` };
 }
