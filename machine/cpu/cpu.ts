@@ -56,6 +56,7 @@ export class Cpu implements Part<CpuState> {
     delivering: [],
     delivered: [],
     executed: [],
+    blankCode: [],
     staleTranslation: [],
   };
   /** The board sets this. */

@@ -36,6 +36,8 @@ export interface CpuHooks {
    * `lidt`, `ltr`, `invlpg`, `wrmsr`, far transfers, port I/O and moves to system registers.
    */
   executed: ((instruction: Instruction) => void)[];
+  /** The next instruction starts a run of zero bytes. It is told once, when they are decoded. */
+  blankCode: (() => void)[];
   /** The guest is using a TLB entry that its page tables no longer bear out. */
   staleTranslation: ((use: StaleUse) => void)[];
 }

@@ -28,6 +28,14 @@ const MOST_FUNCTIONS = 12000;
 
 const BEYOND_CODE = protection("the instruction lies beyond CS, or is not at a canonical address");
 
+/** So many instructions of two zero bytes are no program's. */
+const BLANK_RUN = 8;
+
+function isBlank(bytes: Uint8Array, pointer: number): boolean {
+  for (let i = 0; i < 2 * BLANK_RUN; i++) if (bytes[pointer + i] !== 0) return false;
+  return true;
+}
+
 export class BlockCache {
   /** The heat at which a new block is offered to the JIT; 0 for never. */
   threshold = 0;
@@ -134,6 +142,9 @@ export class BlockCache {
       block.length = instruction.length;
     }
     this.#install(block, instructions);
+    if (block.count >= BLANK_RUN && isBlank(arena.u8, pointer)) {
+      for (const hook of this.#cpu.hooks.blankCode) hook();
+    }
     return block;
   }
 

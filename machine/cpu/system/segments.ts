@@ -26,7 +26,7 @@ import {
   WIDE,
 } from "./descriptor.ts";
 
-const IN_LDT = 4;
+export const IN_LDT = 4;
 const REAL_MODE_DATA = 0x93;
 const VM86_DATA = 0xf3;
 

@@ -1,15 +1,18 @@
 /** Puts a fatal exception to the rules, in order, and looks behind it for an earlier one. */
 
 import { PAGE_FAULT } from "../../cpu/fault.ts";
+import { IN_LDT } from "../../cpu/system/segments.ts";
 import {
   type Crash,
   crashAt,
   describeChain,
   describeStep,
   exceptionsOf,
+  joinClauses,
   mnemonicOf,
 } from "./evidence/crash.ts";
 import { blameRefusal, describeWalk } from "./evidence/paging.ts";
+import { blameSelector } from "./evidence/selector.ts";
 import { lacksIdt } from "./evidence/tables.ts";
 import type { Kind, RaisedException, Work } from "./finding.ts";
 import type { Draft, Inquiry, Moment, Rule } from "./inquiry.ts";
@@ -23,7 +26,7 @@ import { parentPermission } from "./rules/parent_permission.ts";
 import { reservedBit } from "./rules/reserved_bit.ts";
 import { sseDisabled } from "./rules/sse_disabled.ts";
 import { smashedCode, stackOverflow } from "./rules/stack_overflow.ts";
-import { staleSelector } from "./rules/stale_selector.ts";
+import { refusedSelector, staleSelector } from "./rules/stale_selector.ts";
 import { tableUnmapped } from "./rules/table_unmapped.ts";
 import { unsupportedInstruction } from "./rules/unsupported.ts";
 import { type Handler, isUnexplainedFault, isWithin, stackPointer } from "./watch/handlers.ts";
@@ -47,7 +50,7 @@ const RULES: Rule<Crash>[] = [
 ];
 
 /** These say no more than what the CPU raised. */
-const PLAIN: Kind[] = ["missing-handler", "page-fault", "fatal-exception"];
+export const PLAIN: Kind[] = ["missing-handler", "page-fault", "fatal-exception"];
 
 /**
  * A `ret` that took the error code leaves the frame looking whole. This many steps are checked for
@@ -119,7 +122,8 @@ export function* judge(
 }
 
 /**
- * Adds what every crash has: the chain of exceptions, and for a page fault its walk and culprit.
+ * Adds the chain of exceptions. To a plain crash it adds a culprit: for a page fault with its walk,
+ * and for a refused selector with its entry.
  */
 function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> {
   const { count, fault } = crash;
@@ -136,13 +140,15 @@ function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> 
   const isJump = fault.vector === PAGE_FAULT && fault.address === cpu.linearRip;
   const smashed = yield* smashedCode(inquiry, isJump ? count - 1 : count);
   if (smashed) {
-    const consequence = [`later ${verdict.at.text}`, verdict.consequence].filter(Boolean).join(
-      ", ",
-    );
+    const consequence = joinClauses(`later ${verdict.at.text}`, verdict.consequence);
     return { ...verdict, cause: undefined, ...smashed, consequence };
   }
-  if (fault.vector !== PAGE_FAULT) return verdict;
   yield* inquiry.goTo(count);
+  const selector = crash.during ? undefined : refusedSelector({ ...crash, undelivered: undefined });
+  if (selector !== undefined && !(selector & IN_LDT)) {
+    return { ...verdict, ...yield* blameSelector(inquiry, count, selector) };
+  }
+  if (fault.vector !== PAGE_FAULT) return verdict;
   verdict.details = describeWalk(cpu, fault.address);
   if (isJump) verdict.cause ??= yield* jumpTo(inquiry, count);
   verdict.cause ??= yield* blameRefusal(inquiry, count, fault);

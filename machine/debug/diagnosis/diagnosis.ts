@@ -7,6 +7,7 @@ import type { Machine } from "../../machine.ts";
 import type { Symbols } from "../symbols/mod.ts";
 import type { Finding, Past, Work } from "./finding.ts";
 import type { FaultIncident, Happening, Incident, StallIncident } from "./incident.ts";
+import { BlankWatch } from "./watch/blank.ts";
 import { Handlers, mayBeFatal, stackPointer } from "./watch/handlers.ts";
 import { HangWatch, type Inputs } from "./watch/hang.ts";
 import { FIRST_IRQ_VECTOR, type Irq, Irqs } from "./watch/irqs.ts";
@@ -34,6 +35,7 @@ export class Diagnosis {
   readonly #redZone: RedZoneWatch;
   #handlers!: Handlers;
   #irqs!: Irqs;
+  #blank!: BlankWatch;
   #hang: HangWatch | undefined;
   #lowIrq: Irq | undefined;
   /** One on a low vector that has had no EOI yet. */
@@ -61,6 +63,7 @@ export class Diagnosis {
       this.#handlers.leave(clock.instructions);
       this.#redZone.leave();
     });
+    cpu.hooks.blankCode.push(() => this.#live && this.#blank.note());
     cpu.hooks.staleTranslation.push((use) =>
       this.#note({ type: "stale-use", use }, cpu.instructionRip)
     );
@@ -132,6 +135,7 @@ export class Diagnosis {
     this.#hang = new HangWatch(this.#machine);
     this.#handlers = new Handlers();
     this.#irqs = new Irqs(this.#machine);
+    this.#blank = new BlankWatch(this.#machine.cpu);
     this.stuck = this.#ended = false;
     this.#nextAudit = 0;
     this.#interruptibleAt = -Infinity;
@@ -187,15 +191,13 @@ export class Diagnosis {
     this.#note({ type: "fault", fate, ...this.#context(count) }, `${fate} ${rip}`, count);
   }
 
-  /**
-   * The open handlers, and the interrupt on an exception's vector if it is among them or at a
-   * count.
-   */
-  #context(count: number): Pick<FaultIncident, "handlers" | "lowIrq"> {
+  /** What led up to a count. `lowIrq` counts only if its handler is open, or it came then. */
+  #context(count: number): Pick<FaultIncident, "handlers" | "lowIrq" | "blank"> {
     const handlers = this.#handlers.open.filter((handler) => handler.count < count);
     const counts = [count, ...handlers.map((handler) => handler.count)];
     return {
       handlers,
+      blank: this.#blank.since,
       lowIrq: counts.includes(this.#lowIrq?.count ?? -1) ? this.#lowIrq : undefined,
     };
   }

@@ -3,7 +3,9 @@
 import { readText } from "../../devices/vga/screen.ts";
 import type { Machine } from "../../machine.ts";
 import type { Frame, Symbols } from "../symbols/mod.ts";
-import { behindHandlers, judge, type Verdict } from "./crashes.ts";
+import { behindHandlers, judge, PLAIN, type Verdict } from "./crashes.ts";
+import { blameBlankCode } from "./evidence/blank.ts";
+import { joinClauses } from "./evidence/crash.ts";
 import { fold } from "./evidence/recursion.ts";
 import type { Finding, Past, Severity, Work } from "./finding.ts";
 import type { FaultIncident, Incident } from "./incident.ts";
@@ -15,7 +17,7 @@ import { redZone } from "./rules/red_zone.ts";
 import { DEEPEST_STACK, overrun } from "./rules/stack_overflow.ts";
 import { staleTlb } from "./rules/stale_tlb.ts";
 import { unsupported } from "./rules/unsupported.ts";
-import { explainStall, joinClauses } from "./stalls.ts";
+import { explainStall } from "./stalls.ts";
 
 const USUAL_DEPTH = 1024;
 const MOST_FRAMES = 64;
@@ -114,7 +116,10 @@ function* explainFault(
 }
 
 function* findingOf(inquiry: Inquiry, incident: Incident, given: Draft | Verdict): Work<Finding> {
-  const draft = yield* blameRunawayStack(inquiry, given);
+  const blank = "blank" in incident ? incident.blank : undefined;
+  const isAimless = [...PLAIN, "halted"].includes(given.kind) && blank !== undefined;
+  const strayed = isAimless ? yield* blameBlankCode(inquiry, blank) : undefined;
+  const draft = yield* blameRunawayStack(inquiry, { ...given, ...strayed });
   const { kind, message, at = { count: incident.count, text: "" }, cause, consequence, fix } =
     draft;
   const isNote = kind === "halted" || kind === "unsupported-feature";

@@ -12,6 +12,8 @@ export interface FaultIncident {
   handlers: Handler[];
   /** An interrupt on an exception's vector, in whose delivery or handler this happened. */
   lowIrq?: Irq;
+  /** A count at which the CPU had strayed into zeros, not long before. */
+  blank?: number;
 }
 
 /** The guest is at an end: it provably hangs, it seems to, its host gave up, or it exited. */
@@ -20,6 +22,7 @@ export interface StallIncident {
   fate: "hang" | "spin" | "timeout" | "exit";
   handlers: Handler[];
   lowIrq?: Irq;
+  blank?: number;
   /** An interrupt that never got its EOI, and one whose key was never read. */
   unacknowledged?: Irq;
   unreadKey?: Irq;

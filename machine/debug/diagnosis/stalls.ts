@@ -3,6 +3,7 @@
  */
 
 import { behindHandlers, isIntact, judge, type Verdict } from "./crashes.ts";
+import { joinClauses } from "./evidence/crash.ts";
 import { spinAt } from "./evidence/spin.ts";
 import type { Work } from "./finding.ts";
 import type { Incident, StallIncident } from "./incident.ts";
@@ -52,10 +53,6 @@ export function* explainStall(
   }
   yield* inquiry.goTo(count);
   return [...crash ? [crash] : [], ...fate === "hang" && !known ? [halted(inquiry)] : []];
-}
-
-export function joinClauses(...clauses: (string | undefined)[]): string {
-  return clauses.filter((clause) => clause).join(", ");
 }
 
 /** A lock is blamed before a lost interrupt, and that before a plain variable. */

@@ -106,6 +106,10 @@ export function describeChain(inquiry: Inquiry, { chain, isTripleFault }: Crash)
   return failures.join(", ");
 }
 
+export function joinClauses(...clauses: (string | undefined)[]): string {
+  return clauses.filter((clause) => clause).join(", ");
+}
+
 export function exceptionsOf({ chain }: Crash): RaisedException[] {
   return chain.map(({ fault: { vector, errorCode, address } }) => ({
     vector,
