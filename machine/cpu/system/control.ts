@@ -124,7 +124,10 @@ function readPdptes(cpu: Cpu, cr3: number): number[] {
     const [low, high] = [memory.read32(address), memory.read32(address + 4)];
     if (!(low & PRESENT)) return 0;
     if (low & PDPTE_RESERVED || high >>> (PHYSICAL_ADDRESS_BITS - 32)) {
-      throw protection(`entry ${i} of the PAE page-directory-pointer table has a reserved bit set`);
+      throw protection(
+        `entry ${i} of the PAE page-directory-pointer table has a reserved bit set ` +
+          "(if this is a PML4, EFER.LME is missing)",
+      );
     }
     return high * FOUR_GIB + low;
   });

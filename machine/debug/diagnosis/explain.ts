@@ -7,6 +7,7 @@ import { behindHandlers, judge, PLAIN, type Verdict } from "./crashes.ts";
 import { blameBlankCode } from "./evidence/blank.ts";
 import { joinClauses } from "./evidence/crash.ts";
 import { fold } from "./evidence/recursion.ts";
+import { blameWidth } from "./evidence/width.ts";
 import type { Finding, Past, Severity, Work } from "./finding.ts";
 import type { FaultIncident, Incident } from "./incident.ts";
 import { type Draft, Inquiry, type Moment } from "./inquiry.ts";
@@ -116,10 +117,7 @@ function* explainFault(
 }
 
 function* findingOf(inquiry: Inquiry, incident: Incident, given: Draft | Verdict): Work<Finding> {
-  const blank = "blank" in incident ? incident.blank : undefined;
-  const isAimless = [...PLAIN, "halted"].includes(given.kind) && blank !== undefined;
-  const strayed = isAimless ? yield* blameBlankCode(inquiry, blank) : undefined;
-  const draft = yield* blameRunawayStack(inquiry, { ...given, ...strayed });
+  const draft = yield* blameRunawayStack(inquiry, yield* blameStraying(inquiry, incident, given));
   const { kind, message, at = { count: incident.count, text: "" }, cause, consequence, fix } =
     draft;
   const isNote = kind === "halted" || kind === "unsupported-feature";
@@ -146,6 +144,15 @@ function* findingOf(inquiry: Inquiry, incident: Incident, given: Draft | Verdict
     finding.screen = screenText(inquiry.machine);
   }
   return finding;
+}
+
+/** A CPU that runs what was never meant as its code ends in anything at all. */
+function* blameStraying(inquiry: Inquiry, incident: Incident, draft: Draft): Work<Draft> {
+  const width = yield* blameWidth(inquiry, draft.at?.count ?? incident.count);
+  if (width) return { ...draft, ...width, details: [...width.details!, ...draft.details ?? []] };
+  const blank = "blank" in incident ? incident.blank : undefined;
+  if (blank === undefined || ![...PLAIN, "halted"].includes(draft.kind)) return draft;
+  return { ...draft, ...yield* blameBlankCode(inquiry, blank) };
 }
 
 /** A table that was overwritten from deep within a recursion was overwritten by the stack. */

@@ -32,6 +32,7 @@ const TABLE_NAMES = ["", "page table", "page directory", "PDPT", "PML4"];
 const NX = 1n << 63n;
 /** Turning paging on is to blame for a missing page only within so many steps. */
 const RECENT = 10_000;
+const BIOS_SEGMENT = 0xf000;
 const TEXT_BUFFER = 0xb8000;
 const TEXT_BUFFER_SIZE = 80 * 25 * 2;
 
@@ -54,6 +55,8 @@ export function refusalOf(cpu: Cpu, { address, errorCode }: Fault): Refusal | un
   const refusal = (type: Refusal["type"], step: WalkStep, bit: string, what: string) => (
     { type, step, bit, text: `${entryName(step)} ${what}` }
   );
+  const misplaced = misplacedRoot(cpu, steps[0]);
+  if (misplaced) return refusal("leaf", steps[0], "CR3", misplaced);
   if (!(cpu.cr4 & (CR4_PAE | CR4_PSE)) && steps.length > 1 && steps[0].entry & BigInt(LARGE)) {
     const what = "has the page-size bit (PS, bit 7), which is ignored until CR4.PSE is set";
     return refusal("leaf", steps[0], "PS", what);
@@ -81,6 +84,18 @@ export function refusalOf(cpu: Cpu, { address, errorCode }: Fault): Refusal | un
   if (!user || asUser) return undefined;
   const guard = errorCode & PF.fetch ? "SMEP" : "SMAP";
   return refusal("leaf", leaf, "U/S", `has the user bit (U/S, bit 2), and CR4.${guard} is set`);
+}
+
+/** What is wrong with the topmost entry of a walk, if CR3 does not point at the table's start. */
+function misplacedRoot({ cr3, machine }: Cpu, { address, entry }: WalkStep): string | undefined {
+  if (cr3 === 0 && machine.memory.read16(2) === BIOS_SEGMENT) {
+    return "lies in page 0, with the BIOS's interrupt vectors: CR3 has not been loaded";
+  }
+  const slip = cr3 & 0xfff;
+  const isMeant = slip > 0 && !(entry & 1n) && machine.memory.peek(address + slip, 1)[0] & 1;
+  return isMeant && address - (address & 0xfff) === cr3 - slip
+    ? `is not present, since the table at ${hex(cr3)} is not aligned to 4 KiB`
+    : undefined;
 }
 
 function reservedBit(cpu: Cpu, { entry, level }: WalkStep): [string, string] {

@@ -46,7 +46,11 @@ export function* staleHolder(
 
 export function* staleSelector(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
   const selector = refusedSelector(crash);
-  if (selector === undefined) return undefined;
+  // A far jump names its selector afresh, and is how CS is reloaded.
+  const jumps = /^(jmp|call)/.test(crash.instruction?.definition.mnemonic ?? "");
+  if (
+    selector === undefined || (jumps && !crash.during && selector === (crash.fault.errorCode & ~3))
+  ) return undefined;
   const holder = yield* staleHolder(inquiry, crash, selector);
   if (holder === undefined) return yield* staleGate(inquiry, crash, selector);
   const name = SEGMENT_NAMES[holder].toUpperCase();

@@ -7,6 +7,6 @@ NOINLINE static void map_large_page(void) { directory[0] = 0x83; }
 
 void kmain(void) {
   map_large_page();
-  __asm__ volatile("mov %0, %%cr3; mov %%cr0, %0; bts $31, %0; mov %0, %%cr0; nop" : "+r"((u32){(u32)directory}) : : "memory");
+  start_paging((u32)directory);
   succeed();
 }

@@ -22,6 +22,10 @@ HELPER void load_gdt(int entries) {
   __asm__ volatile("ljmp $8, $1f; 1: mov %0, %%ds; mov %0, %%es; mov %0, %%ss" : : "r"(0x10));
 }
 
+HELPER void start_paging(u32 root) {
+  __asm__ volatile("mov %0, %%cr3; mov %%cr0, %0; bts $31, %0; mov %0, %%cr0; nop" : "+r"(root) : : "memory");
+}
+
 HELPER void install(int vector, void (*handler)(void)) {
   static u64 table[48];
   u64 offset = (u32)handler;

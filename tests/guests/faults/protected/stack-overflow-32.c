@@ -12,6 +12,6 @@ void kmain(void) {
   for (u32 page = 0; page < 1024; page++) table[page] = page << 12 | 3;
   table[STACK_TOP / 4096 - 8] = 0;
   directory[0] = (u32)table | 3;
-  __asm__ volatile("mov %0, %%cr3; mov %%cr0, %0; bts $31, %0; mov %0, %%cr0" : "+r"((u32){(u32)directory}) : : "memory");
+  start_paging((u32)directory);
   descend(&(u32){0});
 }

@@ -1,0 +1,7 @@
+/* Paging is turned on while CR3 is still 0. */
+#include "protected.h"
+
+void kmain(void) {
+  start_paging(0);
+  succeed();
+}
