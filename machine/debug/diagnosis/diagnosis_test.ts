@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { DATA, Rig } from "../../../tests/support/rig.ts";
 import { Debugger } from "../mod.ts";
 
-/** Runs machine code for three million steps, with RBX pointing at zeroed data. */
+/** Runs machine code for nine million steps, with RBX pointing at zeroed data. */
 async function watch(code: string, inputs = { keyboard: false, serial: false }) {
   const rig = new Rig(code);
   rig.cpu.setLow(3, DATA);
@@ -10,7 +10,7 @@ async function watch(code: string, inputs = { keyboard: false, serial: false }) 
   debug.diagnosis!.inputs = inputs;
   debug.untilTime = 1e9;
   for await (const progress of debug.continue()) {
-    if (progress === "idle" || debug.instructions > 3e6) debug.pause();
+    if (progress === "idle" || debug.instructions > 9e6) debug.pause();
   }
   return { stuck: debug.diagnosis!.stuck, kinds: debug.findings.map(({ kind }) => kind) };
 }

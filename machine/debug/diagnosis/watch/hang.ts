@@ -18,7 +18,7 @@ export interface Inputs {
 /** Looks grow rarer with the age of the run, between bounds in steps. */
 const SAMPLING = { least: 20_000, most: 4_000_000, share: 1 / 16 };
 const RECURRING = { least: 2_000_000, most: 500_000_000, share: 1 };
-const TRACING = { least: 20_000_000, most: 500_000_000, share: 3 };
+const TRACING = { least: 8_000_000, most: 500_000_000, share: 7 };
 const MOST_SAMPLES = 1024;
 
 export class HangWatch {
