@@ -164,9 +164,8 @@ Deno.test("random params get a result that fits the schema, or an error that is 
     fc.constantFrom("0x7c00", "0xffffffffffffffff", "rsp+8", "1/0", "a.c:1", "AAAA", "pic", "KeyA"),
     fc.constantFrom("physical", "read", "line", "over", "out", "__proto__", true, 2 ** 53 - 1, -1),
   );
-  // These would end the machine, run it for ever, or need a permission.
-  const risky =
-    /^machine\.(destroy|create)|^snapshot\.(save|list|open)|^disassemble|ontinue|step|seek/;
+  // These would change the set of machines, or need a permission.
+  const risky = /^machine\.(destroy|create)|^snapshot\.(save|list|open)|^disassemble/;
   for (const method of Object.keys(METHODS).filter((name) => !risky.test(name)) as Method[]) {
     const schema = METHODS[method].params;
     const keys = "shape" in schema
@@ -174,10 +173,12 @@ Deno.test("random params get a result that fits the schema, or an error that is 
       : ["rax", "rip", "cr0", "cs", "xmm1"];
     const params = fc.dictionary(fc.constantFrom("other", ...keys), value, { maxKeys: 3 });
     for (const given of [{}, ...fc.sample(params, { seed: 4, numRuns: 12 })]) {
-      await client.call(method, given).then(
+      const answered = client.call(method, given).then(
         (result) => METHODS[method].result.parse(result),
         ({ code, message }) => assert.notEqual(code, ErrorCode.internal, `${method}: ${message}`),
       );
+      // A move might run for ever.
+      await Promise.all([answered, method.startsWith("exec.") && client.call("exec.pause")]);
     }
   }
   assert.deepEqual(misfits, []);
