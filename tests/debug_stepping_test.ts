@@ -21,7 +21,9 @@ async function open(options: GuestOptions = {}, guest = "debug/lines") {
   const breakpoints = new Breakpoints(debug, symbols);
   const lines = markedLines();
   const frames = () => symbols.backtrace(targetOf(debug.machine));
-  const word = () => Object.keys(lines).find((word) => lines[word] === frames()[0].line);
+  // The marks are in lines.c, into which the helpers of guest.h are inlined.
+  const line = () => frames().find(({ file }) => file?.endsWith("/lines.c"))?.line;
+  const word = () => Object.keys(lines).find((word) => lines[word] === line());
   const runTo = (spec: BreakpointSpec) => {
     breakpoints.add({ ...spec, temporary: true });
     return finish(debug.continue());
