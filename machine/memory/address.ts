@@ -16,6 +16,7 @@ export const FOUR_GIB = 2 ** 32;
 const WORD = new BigUint64Array(1);
 const HALVES = new Int32Array(WORD.buffer);
 
+/** Hot paths also use it as a quick `Number()` for any value that fits 53 bits. */
 export function toLinear(address: bigint): Linear {
   WORD[0] = address;
   const low = HALVES[0];

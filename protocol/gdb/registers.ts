@@ -102,6 +102,9 @@ function featuresOf(width: Width) {
   ];
 }
 
+const registersOf = (width: Width) => featuresOf(width).flatMap(({ registers }) => registers);
+const NUMBERED = { 32: registersOf(32), 64: registersOf(64) };
+
 /** What GDB reads as `target.xml`. */
 export function targetDescription(width: Width): string {
   return [
@@ -132,7 +135,7 @@ function abridgedTags(tags: bigint): bigint {
 }
 
 function selected(width: Width, number: number | undefined): GdbRegister[] {
-  const all = featuresOf(width).flatMap(({ registers }) => registers);
+  const all = NUMBERED[width];
   if (number === undefined) return all;
   if (!all[number]) throw new InputError(`there is no register ${number}`);
   return [all[number]];

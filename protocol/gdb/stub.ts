@@ -82,10 +82,10 @@ export class GdbStub {
     "\\?": () => `T${SIGTRAP}thread:1;`,
     "g": ({ debug }) => encodeRegisters(debug.machine, this.#width),
     "p<n>": ({ debug }, number) => encodeRegisters(debug.machine, this.#width, count(number)),
-    "G(.*)": (
-      { debug },
-      digits,
-    ) => (writeRegisters(debug, decodeRegisters(digits, this.#width)), "OK"),
+    "G(.*)": ({ debug }, digits) => {
+      writeRegisters(debug, decodeRegisters(digits, this.#width));
+      return "OK";
+    },
     "P<n>=(.*)": ({ debug }, number, digits) => {
       writeRegisters(debug, decodeRegisters(digits, this.#width, count(number)));
       return "OK";

@@ -4,19 +4,19 @@ import assert from "node:assert/strict";
 import * as bit from "../../machine/cpu/registers.ts";
 import { Machine } from "../../machine/machine.ts";
 import { assertSame } from "../fuzz/compare.ts";
-import { enterMode } from "../fuzz/modes.ts";
+import { enterMode, type Mode } from "../fuzz/modes.ts";
 import { Random } from "../fuzz/random.ts";
 import { hexBytes } from "../support/rig.ts";
 
 const [CODE, TABLES, DATA] = [0x3000, 0x40000, 0x50000];
 /** mov eax, [rbx]; mov [rbx], eax; invlpg [rbx], each in four bytes. */
 const PROGRAM = hexBytes("8b03 9090 8903 9090 0f013b 90");
-const MODES = [
+const MODES: Mode[] = [
   { name: "32-bit", bits: 32, selectors: [0x08, 0x10], paging: "32-bit" },
   { name: "32-bit user", bits: 32, selectors: [0x1b, 0x23], paging: "32-bit" },
   { name: "64-bit", bits: 64, selectors: [0x30, 0x10], paging: "long" },
   { name: "64-bit user", bits: 64, selectors: [0x2b, 0x23], paging: "long" },
-] as const;
+];
 
 function compare(seed: number): number {
   const random = new Random(seed);
@@ -28,7 +28,7 @@ function compare(seed: number): number {
   const onBoth = (action: (machine: Machine) => void) => machines.forEach(action);
   const cr4 = random.word() & (bit.CR4_PSE | bit.CR4_PGE | (random.oneIn(4) ? bit.CR4_SMAP : 0));
   onBoth((machine) => {
-    enterMode(machine, { ...mode, selectors: [...mode.selectors] });
+    enterMode(machine, mode);
     machine.cpu.cr4 |= cr4;
     // With no IDT, a fault changes nothing but CR2 and the TLB.
     machine.cpu.idtr = { base: 0, limit: 0 };

@@ -10,7 +10,7 @@ import { CR4_FSGSBASE, CS, DS, ES, FS, GS, SS, ZF } from "../registers.ts";
 import { isReadable, isWritableData, type Segment } from "../system/descriptor.ts";
 import { farCall, farJump } from "../system/far_call.ts";
 import { farReturn } from "../system/far_return.ts";
-import { swapGs } from "../system/msr.ts";
+import { setBase, swapGs } from "../system/msr.ts";
 import { requireDescriptors, requireRing0 } from "../system/privilege.ts";
 import { loadSegment, probe } from "../system/segments.ts";
 import { Stack } from "../system/stack.ts";
@@ -121,7 +121,7 @@ function accessBase(index: number, write: boolean): Execute {
     if (!write) return writeOperand(cpu, instruction, 0, BigInt(cpu.segments[index].base));
     const base = toLinear(readOperand(cpu, instruction, 0));
     if (!isCanonical(base)) throw protection("the base is not canonical");
-    cpu.setSegment(index, { ...cpu.segments[index], base });
+    setBase(cpu, index, base);
   };
 }
 

@@ -69,7 +69,9 @@ export class Jit {
     i32[LAST_ENTRY >> 2] = 0;
     const head = this.#blocks.byHandle(handle);
     const region = head && this.#enteredAt.get(head);
-    if (!region || !((region.credit += steps) >= this.#regrow[region.generation])) return;
+    if (!region) return;
+    region.credit += steps;
+    if (region.credit < (this.#regrow[region.generation] ?? Infinity)) return;
     const graph = this.#grow(head, ++region.generation);
     const isNew = graph.nodes.some(({ block }) => !region.blocks.has(block));
     if (isNew || graph.size > region.size) this.#install(graph, region.generation);

@@ -1,6 +1,6 @@
 /** Model-specific registers. One that is not here or in the APIC raises #GP, as on hardware. */
 
-import { fromLinear, hex, isCanonical, toLinear } from "../../memory/address.ts";
+import { fromLinear, hex, isCanonical, type Linear, toLinear } from "../../memory/address.ts";
 import { PHYSICAL_ADDRESS_BITS } from "../../memory/page_walk.ts";
 import type { Cpu } from "../cpu.ts";
 import { protection } from "../fault.ts";
@@ -74,6 +74,11 @@ function isValidPat(value: bigint): boolean {
   );
 }
 
+/** For an MSR that starts as 0 and has no other home. It skips the checks of `rdmsr`. */
+export function storedMsr(cpu: Cpu, index: number): bigint {
+  return cpu.msrs.get(index) ?? 0n;
+}
+
 export function readMsr(cpu: Cpu, index: number): bigint {
   // The counter runs at the clock's 1 GHz. What is stored for it is the guest's offset.
   if (index === TSC) {
@@ -101,13 +106,14 @@ export function writeMsr(cpu: Cpu, index: number, value: bigint): void {
     throw protection(`this CPU has no MSR ${hex(index)} that takes ${hex(value)}`);
   }
   if (index === FS_BASE || index === GS_BASE) {
-    setBase(cpu, index === FS_BASE ? FS : GS, value);
+    setBase(cpu, index === FS_BASE ? FS : GS, toLinear(value));
   } else if (plain) cpu.msrs.set(index, value);
 }
 
-function setBase(cpu: Cpu, index: number, base: bigint): void {
+/** Sets the base of FS or GS, with no checks. */
+export function setBase(cpu: Cpu, index: number, base: Linear): void {
   const { selector, limit, attributes } = cpu.segments[index];
-  cpu.setSegment(index, { selector, base: toLinear(base), limit, attributes });
+  cpu.setSegment(index, { selector, base, limit, attributes });
 }
 
 /** Generated code reads its own copy. */
@@ -116,7 +122,7 @@ export function setTscOffset(cpu: Cpu, offset: bigint): void {
 }
 
 export function swapGs(cpu: Cpu): void {
-  const kernel = cpu.msrs.get(KERNEL_GS_BASE) ?? 0n;
+  const kernel = storedMsr(cpu, KERNEL_GS_BASE);
   cpu.msrs.set(KERNEL_GS_BASE, fromLinear(cpu.segments[GS].base));
-  setBase(cpu, GS, kernel);
+  setBase(cpu, GS, toLinear(kernel));
 }

@@ -5,18 +5,22 @@ import type { Cpu } from "../cpu.ts";
 import { invalidOpcode, protection } from "../fault.ts";
 import { CR0_PE, EFER_SCE, IF, R11, RCX, RDX, RF, RSP, SS, VM } from "../registers.ts";
 import { flatSegment } from "./descriptor.ts";
-import { CSTAR, FMASK, LSTAR, STAR, SYSENTER_CS, SYSENTER_EIP, SYSENTER_ESP } from "./msr.ts";
+import {
+  CSTAR,
+  FMASK,
+  LSTAR,
+  STAR,
+  storedMsr,
+  SYSENTER_CS,
+  SYSENTER_EIP,
+  SYSENTER_ESP,
+} from "./msr.ts";
 import { requireRing0 } from "./privilege.ts";
 import { enterCode } from "./segments.ts";
 
-/** All the MSRs of system calls start as 0, and need none of the checks of `rdmsr`. */
-function stored(cpu: Cpu, index: number): bigint {
-  return cpu.msrs.get(index) ?? 0n;
-}
-
 /** The upper half of STAR: the selectors for `sysret`, then those for `syscall`. */
 function starSelectors(cpu: Cpu): number {
-  return toLinear(stored(cpu, STAR) >> 32n);
+  return toLinear(storedMsr(cpu, STAR) >> 32n);
 }
 
 function enter(cpu: Cpu, code: number, stack: number, rip: bigint, ring: number, long: boolean) {
@@ -37,13 +41,13 @@ function requireCanonical(value: bigint, name: string): void {
 /** Intel has none in compatibility mode. A kernel that sets CSTAR expects AMD's, as QEMU gives it. */
 export function syscall(cpu: Cpu): void {
   const long = cpu.mode.bits === 64;
-  const entry = stored(cpu, long ? LSTAR : CSTAR);
+  const entry = storedMsr(cpu, long ? LSTAR : CSTAR);
   requireSyscall(cpu, long || (cpu.longMode && entry !== 0n));
   const { rflags } = cpu;
   const selector = starSelectors(cpu) & 0xffff;
   cpu.set(RCX, fromLinear(cpu.rip));
   cpu.setLow(R11, rflags);
-  cpu.rflags = rflags & ~toLinear(stored(cpu, FMASK));
+  cpu.rflags = rflags & ~toLinear(storedMsr(cpu, FMASK));
   enter(cpu, selector, selector + 8, entry, 0, true);
   cpu.debug.followTrapFlag();
 }
@@ -59,7 +63,7 @@ export function sysret(cpu: Cpu, long: boolean): void {
 }
 
 function sysenterSelector(cpu: Cpu): number {
-  const selector = Number(stored(cpu, SYSENTER_CS) & 0xfffcn);
+  const selector = Number(storedMsr(cpu, SYSENTER_CS) & 0xfffcn);
   if (!(cpu.cr0 & CR0_PE) || selector === 0) {
     throw protection("sysenter and sysexit need protected mode and IA32_SYSENTER_CS");
   }
@@ -73,8 +77,8 @@ function setStack(cpu: Cpu, value: bigint, long: boolean): void {
 export function sysenter(cpu: Cpu): void {
   const selector = sysenterSelector(cpu);
   cpu.controlFlags &= ~(VM | IF);
-  setStack(cpu, stored(cpu, SYSENTER_ESP), cpu.longMode);
-  enter(cpu, selector, selector + 8, stored(cpu, SYSENTER_EIP), 0, cpu.longMode);
+  setStack(cpu, storedMsr(cpu, SYSENTER_ESP), cpu.longMode);
+  enter(cpu, selector, selector + 8, storedMsr(cpu, SYSENTER_EIP), 0, cpu.longMode);
 }
 
 export function sysexit(cpu: Cpu, long: boolean): void {

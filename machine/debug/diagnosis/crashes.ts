@@ -10,6 +10,7 @@ import {
   exceptionsOf,
   joinClauses,
   mnemonicOf,
+  ownSelector,
 } from "./evidence/crash.ts";
 import { blameRefusal, describeWalk } from "./evidence/paging.ts";
 import { blameSelector } from "./evidence/selector.ts";
@@ -26,7 +27,7 @@ import { parentPermission } from "./rules/parent_permission.ts";
 import { reservedBit } from "./rules/reserved_bit.ts";
 import { sseDisabled } from "./rules/sse_disabled.ts";
 import { smashedCode, stackOverflow } from "./rules/stack_overflow.ts";
-import { refusedSelector, staleSelector } from "./rules/stale_selector.ts";
+import { staleSelector } from "./rules/stale_selector.ts";
 import { tableUnmapped } from "./rules/table_unmapped.ts";
 import { unsupportedInstruction } from "./rules/unsupported.ts";
 import { type Handler, isUnexplainedFault, isWithin, stackPointer } from "./watch/handlers.ts";
@@ -144,7 +145,7 @@ function* complete(inquiry: Inquiry, crash: Crash, draft: Draft): Work<Verdict> 
     return { ...verdict, cause: undefined, ...smashed, consequence };
   }
   yield* inquiry.goTo(count);
-  const selector = crash.during ? undefined : refusedSelector({ ...crash, undelivered: undefined });
+  const selector = ownSelector(crash);
   if (selector !== undefined && !(selector & IN_LDT)) {
     return { ...verdict, ...yield* blameSelector(inquiry, count, selector) };
   }

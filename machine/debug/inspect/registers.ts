@@ -5,7 +5,7 @@ import { FCW, FLOAT_STATE, FSW, FTW, MXCSR, X87, XMM } from "../../cpu/layout.ts
 import { CR0_PE, CS, REGISTER_NAMES, SEGMENT_NAMES, VM } from "../../cpu/registers.ts";
 import type { CpuState } from "../../cpu/state.ts";
 import { CODE_OR_DATA, isCode, isNull, PRESENT } from "../../cpu/system/descriptor.ts";
-import { KERNEL_GS_BASE } from "../../cpu/system/msr.ts";
+import { KERNEL_GS_BASE, storedMsr } from "../../cpu/system/msr.ts";
 import { nullSegment } from "../../cpu/system/segments.ts";
 import { InputError } from "../../errors.ts";
 import type { Machine } from "../../machine.ts";
@@ -121,7 +121,7 @@ const TABLE: Record<string, Register> = {
   gsBase: segmentBase("gs"),
   kernelGsBase: {
     bits: 64,
-    read: (cpu) => cpu.msrs.get(KERNEL_GS_BASE) ?? 0n,
+    read: (cpu) => storedMsr(cpu, KERNEL_GS_BASE),
     write: (state, value) => void (state.msrs[KERNEL_GS_BASE] = fromLinear(canonical(value))),
   },
   gdtBase: tableField("gdtr", "base"),

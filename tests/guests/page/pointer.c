@@ -1,10 +1,7 @@
 /* Fills a linear framebuffer with orange, and reports each packet of the mouse on serial. */
 #include "guest.h"
 
-static void set_display(u16 index, u16 value) {
-  __asm__ volatile("outw %0, %1" : : "a"(index), "d"((u16)0x1ce));
-  __asm__ volatile("outw %0, %1" : : "a"(value), "d"((u16)0x1cf));
-}
+static void set_display(u16 index, u16 value) { outw(0x1ce, index), outw(0x1cf, value); }
 
 static u64 mouse_byte(void) {
   while (!(inb(0x64) & 1)) {}

@@ -1,7 +1,6 @@
 /* A program in ring 3 that does little but call its kernel, by syscall and by int. */
 #include "system.h"
 
-#define LSTAR 0xc0000082
 #define FMASK 0xc0000084
 #define KERNEL_GS_BASE 0xc0000102
 

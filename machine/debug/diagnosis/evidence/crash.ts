@@ -9,6 +9,7 @@ import {
   hasErrorCode,
   NP,
   PAGE_FAULT,
+  STACK_FAULT,
 } from "../../../cpu/fault.ts";
 import type { CpuEvent } from "../../../cpu/hooks.ts";
 import { fromLinear, hex } from "../../../memory/address.ts";
@@ -70,6 +71,17 @@ export function* crashAt(
 /** Whether the CPU refused a gate itself, as opposed to what the gate leads to. */
 export function refusesGate({ vector, errorCode }: Fault): boolean {
   return (vector === GP || vector === NP) && (errorCode & IN_IDT) !== 0;
+}
+
+/** The selector that an exception complains of, without its RPL; undefined if it names none. */
+export function selectorOf(fault: Fault): number | undefined {
+  const names = [GP, NP, STACK_FAULT].includes(fault.vector) && fault.errorCode > 7;
+  return names && !refusesGate(fault) ? fault.errorCode & ~3 : undefined;
+}
+
+/** The selector that the instruction itself could not load, as opposed to a delivery. */
+export function ownSelector({ fault, during }: Crash): number | undefined {
+  return during ? undefined : selectorOf(fault);
 }
 
 /** `#PF`, `int 0x80` or `interrupt 32`. */

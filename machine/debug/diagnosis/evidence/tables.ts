@@ -19,6 +19,7 @@ import {
 } from "../../../cpu/system/descriptor.ts";
 import { viewOf } from "../../../firmware/bytes.ts";
 import { FOUR_GIB, hex, type Linear } from "../../../memory/address.ts";
+import { integerOf } from "../../symbols/dwarf/reader.ts";
 import type { Work } from "../finding.ts";
 import type { Inquiry, Span } from "../inquiry.ts";
 
@@ -81,6 +82,12 @@ export function leadsToCode({ machine }: Inquiry, { offset }: Gate): boolean {
 export function lacksIdt({ machine }: Inquiry): boolean {
   const { base, limit } = machine.cpu.idtr;
   return limit === 0 || (base === 0 && (limit === 0x3ff || limit === 0xffff));
+}
+
+/** What the TSS holds for an IST stack, counting from 1. */
+export function istTop(inquiry: Inquiry, ist: number): bigint {
+  const slot = inquiry.machine.cpu.tr.base + 28 + 8 * ist;
+  return integerOf(inquiry.bytesOf(inquiry.spansOf(slot, 8)));
 }
 
 /** Where a selector's entry of the GDT lies. */

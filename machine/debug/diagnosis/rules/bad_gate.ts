@@ -4,7 +4,6 @@ import { PAGE_FAULT, UD } from "../../../cpu/fault.ts";
 import type { CpuEvent } from "../../../cpu/hooks.ts";
 import { dplOf, PRESENT, TYPE_MASK } from "../../../cpu/system/descriptor.ts";
 import { hex } from "../../../memory/address.ts";
-import { integerOf } from "../../symbols/dwarf/reader.ts";
 import { type Crash, eventName, refusesGate } from "../evidence/crash.ts";
 import {
   describeEntry,
@@ -14,6 +13,7 @@ import {
   hasGateShape,
   isBeyondIdt,
   isHandlerSegment,
+  istTop,
   lacksIdt,
   lastLoad,
   leadsToCode,
@@ -82,7 +82,7 @@ function flawOf(inquiry: Inquiry, gate: Gate, event: CpuEvent, crash: Crash): Fl
     return [`leads to ${hex(offset)}, where there is no code`, fix];
   }
   if (!ist || refusesGate(crash.undelivered!.fault)) return undefined;
-  const top = integerOf(inquiry.bytesOf(inquiry.spansOf(cpu.tr.base + 28 + 8 * ist, 8)));
+  const top = istTop(inquiry, ist);
   return cpu.tr.selector === 0
     ? [
       `names IST stack ${ist}, but no TSS is loaded`,

@@ -1,7 +1,7 @@
 /** `iret` found something other than a sound frame on the stack, or a handler ended in `ret`. */
 
 import { GP, NP, STACK_FAULT } from "../../../cpu/fault.ts";
-import { STAR } from "../../../cpu/system/msr.ts";
+import { STAR, storedMsr } from "../../../cpu/system/msr.ts";
 import { hex } from "../../../memory/address.ts";
 import { integerOf } from "../../symbols/dwarf/reader.ts";
 import { type Crash, eventName, mnemonicOf } from "../evidence/crash.ts";
@@ -69,7 +69,7 @@ export function* wrongStar(inquiry: Inquiry, crash: Crash): Work<Draft | undefin
   const load = yield* inquiry.lastChange(crash.handler.count, { value });
   const by = load !== undefined && (yield* inquiry.instructionAt(load))?.definition.mnemonic;
   if (by !== "sysret" && by !== "syscall") return undefined;
-  const write = yield* inquiry.lastChange(load!, { value: () => cpu.msrs.get(STAR) ?? 0n });
+  const write = yield* inquiry.lastChange(load!, { value: () => storedMsr(cpu, STAR) });
   return {
     kind: "bad-iret-frame",
     message: `${by} loaded selector ${

@@ -3,10 +3,9 @@
 import type { Cpu } from "../../../cpu/cpu.ts";
 import { DOUBLE_FAULT, PAGE_FAULT, STACK_FAULT } from "../../../cpu/fault.ts";
 import { hex, type Linear, PAGE_SIZE, toLinear } from "../../../memory/address.ts";
-import { integerOf } from "../../symbols/dwarf/reader.ts";
 import type { Crash } from "../evidence/crash.ts";
 import { runawayOf } from "../evidence/recursion.ts";
-import { gateOf, hasGateShape, isBeyondIdt } from "../evidence/tables.ts";
+import { gateOf, hasGateShape, isBeyondIdt, istTop } from "../evidence/tables.ts";
 import type { Work } from "../finding.ts";
 import type { Draft, Inquiry } from "../inquiry.ts";
 import { stackPointer } from "../watch/handlers.ts";
@@ -73,7 +72,7 @@ function adviseOnIst(inquiry: Inquiry, ist: number): Advice {
   const { tr, mmu } = inquiry.machine.cpu;
   const stack = `IST stack ${ist} of the #DF gate`;
   if (tr.selector === 0) return { lack: `no TSS is loaded for ${stack}`, fix: "load one with ltr" };
-  const top = integerOf(inquiry.bytesOf(inquiry.spansOf(tr.base + 28 + 8 * ist, 8)));
+  const top = istTop(inquiry, ist);
   const { physical, writable } = mmu.inspect(toLinear(top - 8n));
   return physical !== null && writable
     ? { lack: `${stack} is unusable too`, fix: "mend the TSS, or give that stack more room" }

@@ -1,10 +1,9 @@
 /** A segment register kept a selector from an older GDT, and the CPU had to look it up again. */
 
-import { GP, NP, STACK_FAULT } from "../../../cpu/fault.ts";
 import { CS, DS, ES, FS, GS, SEGMENT_NAMES, SS } from "../../../cpu/registers.ts";
 import { ACCESSED, BUSY, CODE_OR_DATA } from "../../../cpu/system/descriptor.ts";
 import { hex } from "../../../memory/address.ts";
-import { type Crash, refusesGate } from "../evidence/crash.ts";
+import { type Crash, ownSelector, selectorOf } from "../evidence/crash.ts";
 import {
   describeEntry,
   descriptorSpans,
@@ -15,12 +14,9 @@ import {
 import type { Work } from "../finding.ts";
 import { type Draft, type Inquiry, latest, moment } from "../inquiry.ts";
 
-/** The selector that an exception complains of, without its RPL; undefined if it names none. */
+/** The selector that a crash's first exception complains of, or else its failed delivery. */
 export function refusedSelector({ fault, undelivered }: Crash): number | undefined {
-  const named = [fault, undelivered?.fault].find((each) =>
-    each && [GP, NP, STACK_FAULT].includes(each.vector) && each.errorCode > 7 && !refusesGate(each)
-  );
-  return named && named.errorCode & ~3;
+  return selectorOf(fault) ?? (undelivered && selectorOf(undelivered.fault));
 }
 
 /** The register that holds a selector stale, now or in the code that the handler interrupted. */
@@ -46,11 +42,10 @@ export function* staleHolder(
 
 export function* staleSelector(inquiry: Inquiry, crash: Crash): Work<Draft | undefined> {
   const selector = refusedSelector(crash);
+  if (selector === undefined) return undefined;
   // A far jump names its selector afresh, and is how CS is reloaded.
   const jumps = /^(jmp|call)/.test(crash.instruction?.definition.mnemonic ?? "");
-  if (
-    selector === undefined || (jumps && !crash.during && selector === (crash.fault.errorCode & ~3))
-  ) return undefined;
+  if (jumps && selector === ownSelector(crash)) return undefined;
   const holder = yield* staleHolder(inquiry, crash, selector);
   if (holder === undefined) return yield* staleGate(inquiry, crash, selector);
   const name = SEGMENT_NAMES[holder].toUpperCase();
